@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint types clean
+
+demo: .venv/runtime
+	$(BIN)/pmedian demo
+
+test: lint types
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/testing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy takes the package's name from its folder, and a clone's folder can have any name.
+types: .venv/testing
+	mkdir -p .typecheck && ln -sfn .. .typecheck/pmedian
+	cd .typecheck && ../$(BIN)/mypy --config-file ../pyproject.toml -p pmedian
+
+# Numba's cache misses a change in a kernel that is called from another file.
+clean:
+	find . -name __pycache__ -not -path './.venv/*' -prune -exec rm -r {} +
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/runtime: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/testing: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[test]'
+	touch $@ .venv/runtime

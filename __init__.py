@@ -1,0 +1,49 @@
+"""Places p centres and proves how good the placement is."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .data.errors import InfeasibleError, InputError, InputWarning, NoSolutionError, PMedianError, VerificationError
+
+if TYPE_CHECKING:
+    from .data.problem import Problem
+    from .data.readers.read import read
+    from .data.result import Result
+    from .runners.certify import certify
+    from .runners.solve import solve
+    from .runners.verification.verify import verify
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "InputWarning",
+    "NoSolutionError",
+    "PMedianError",
+    "Problem",
+    "Result",
+    "VerificationError",
+    "certify",
+    "read",
+    "solve",
+    "verify",
+]
+
+# Imported on first use, so that `pmedian --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Problem": ".data.problem",
+    "Result": ".data.result",
+    "certify": ".runners.certify",
+    "read": ".data.readers.read",
+    "solve": ".runners.solve",
+    "verify": ".runners.verification.verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pmedian' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

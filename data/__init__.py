@@ -1,0 +1,1 @@
+"""Problems, distances, readers, samples and generators."""

@@ -1,0 +1,1 @@
+"""The ways a problem knows its distances: points, matrices and networks."""

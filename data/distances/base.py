@@ -1,0 +1,138 @@
+"""What every kind of distance answers. The defaults work from `block` alone; subclasses do better."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..rows import CostRows
+from ..threads import parallel_map
+
+ROUNDINGS = ("none", "floor", "nearest", "ceil")
+BLOCK_ENTRIES = 1 << 20
+
+
+def round_distances(distances: Floats, rounding: str) -> Floats:
+    if rounding == "none":
+        return distances
+    if rounding == "ceil":
+        return np.ceil(distances)
+    return np.floor(distances + 0.5 if rounding == "nearest" else distances)
+
+
+def weigh(distances: Floats, weights: Floats) -> Floats:
+    """Weight times distance. A forbidden pair stays forbidden for a client without weight."""
+    with np.errstate(invalid="ignore"):
+        costs = distances * weights
+    if not weights.all():
+        costs[np.isnan(costs)] = np.inf
+    return costs
+
+
+def reach(weights: Floats, caps: Floats) -> Floats:
+    """The distance below which a client's cost is under its cap; negative when it never is."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(caps > 0, caps / weights, -1.0)
+
+
+class Distances(ABC):
+    """Distances from clients to sites. Infinity marks a forbidden pair.
+
+    `block`, `paired` and `blocks_within` are plain NumPy and SciPy, and are all that the verifier calls.
+    """
+
+    n_clients: int
+    n_sites: int
+    rounding: str = "none"
+    limit: float = np.inf
+
+    @abstractmethod
+    def block(self, clients: Ints, sites: Ints) -> Floats:
+        """The len(clients) x len(sites) table of distances."""
+
+    @abstractmethod
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        """The distance from clients[k] to sites[k], for each k."""
+
+    @abstractmethod
+    def subset(self, clients: Ints, sites: Ints) -> "Distances":
+        """The same distances between some of the clients and sites, renumbered from 0."""
+
+    @abstractmethod
+    def content(self) -> list[np.ndarray]:
+        """The arrays that define the distances, for a fingerprint."""
+
+    @abstractmethod
+    def ceiling(self) -> float:
+        """A finite number that no allowed distance exceeds."""
+
+    @property
+    def integral(self) -> bool:
+        """Whether every allowed distance is known to be a whole number."""
+        return self.rounding != "none"
+
+    @property
+    def complete(self) -> bool:
+        """Whether every pair is known to be allowed."""
+        return self.limit == np.inf
+
+    def limited(self, limit: float) -> Self:
+        """A copy in which the pairs farther than `limit`, and no others, are forbidden by distance."""
+        other = copy(self)
+        other.limit = float(limit)
+        return other
+
+    def finish(self, distances: Floats) -> Floats:
+        """Apply the rounding rule, then the limit."""
+        distances = round_distances(distances, self.rounding)
+        return distances if self.limit == np.inf else np.where(distances > self.limit, np.inf, distances)
+
+    def blocks_within(self, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield (clients, positions in `sites`, distances), holding once each pair closer than its client's radius."""
+        clients = np.arange(self.n_clients)
+        for part in self._site_slices(len(sites)):
+            yield clients, np.arange(part.start, part.stop), self.block(clients, sites[part])
+
+    def nearest(self, sites: Ints, k: int) -> tuple[Ints, Floats]:
+        """Each client's k nearest of `sites`, nearest first: positions in `sites`, and distances.
+
+        Where a client reaches fewer than k, the position is -1 and the distance infinite.
+        """
+        positions, distances = np.full((self.n_clients, k), -1), np.full((self.n_clients, k), np.inf)
+        step, kept = max(1, BLOCK_ENTRIES // max(1, len(sites))), min(k, len(sites))
+        for first in range(0, self.n_clients if kept else 0, step):
+            clients = np.arange(first, min(first + step, self.n_clients))
+            table = self.block(clients, sites)
+            best = table.argmin(axis=1)[:, None] if k == 1 else np.argpartition(table, kept - 1, axis=1)[:, :kept]
+            best = np.take_along_axis(best, np.take_along_axis(table, best, 1).argsort(axis=1), 1)
+            positions[clients, :kept], distances[clients, :kept] = best, np.take_along_axis(table, best, 1)
+        positions[np.isinf(distances)] = -1
+        return positions, distances
+
+    def rows(self, weights: Floats, caps: Floats, sites: Ints) -> CostRows:
+        """For each of `sites`, the clients whose weighted cost is below their cap."""
+
+        def rows_of(part: slice) -> CostRows:
+            costs = self._weighted_columns(weights, sites[part]).T
+            kept = costs < caps
+            return CostRows.from_counts(kept.sum(axis=1), np.nonzero(kept)[1], costs[kept])
+
+        return CostRows.stack(parallel_map(rows_of, self._site_slices(len(sites))))
+
+    def reduced_costs(self, weights: Floats, multipliers: Floats, sites: Ints) -> Floats:
+        """For each of `sites`, the sum over clients of min(0, cost - multiplier), in double precision."""
+
+        def price(part: slice) -> Floats:
+            return np.minimum(self._weighted_columns(weights, sites[part]) - multipliers[:, None], 0).sum(axis=0)
+
+        return np.concatenate(parallel_map(price, self._site_slices(len(sites))))
+
+    def _weighted_columns(self, weights: Floats, sites: Ints) -> Floats:
+        return weigh(self.block(np.arange(self.n_clients), sites), weights[:, None])
+
+    def _site_slices(self, count: int) -> list[slice]:
+        step = max(1, BLOCK_ENTRIES // self.n_clients)
+        return [slice(first, min(first + step, count)) for first in range(0, max(count, 1), step)]

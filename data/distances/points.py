@@ -1,0 +1,125 @@
+"""Distances computed from coordinates when they are needed. No table of all pairs is ever built."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+from ..rows import CostRows
+from ..threads import parallel_map, split_range, thread_count
+from .base import BLOCK_ENTRIES, ROUNDINGS, Distances, reach
+from .metrics import ALL_METRICS, embed, from_raw, to_raw
+from .tiles import TILE, Rule, collect_rows, price_sites
+from .tiling import Tiling, kd_order
+
+
+class PointDistances(Distances):
+    """`clients` and `sites` are the coordinates as given: (latitude, longitude) in degrees on a sphere."""
+
+    def __init__(self, clients: Floats, sites: Floats, metric: str = "euclidean", rounding: str = "none") -> None:
+        self.clients, self.sites, self.metric, self.rounding = clients, sites, metric, rounding
+        self.n_clients, self.n_sites = len(clients), len(sites)
+        self.client_vectors = embed(clients, metric)
+        self.site_vectors = self.client_vectors if sites is clients else embed(sites, metric)
+
+    def with_sites(self, sites: Floats) -> "PointDistances":
+        """The same clients with other sites. The clients' tiles are shared, not rebuilt."""
+        other = PointDistances(self.clients, sites, self.metric, self.rounding).limited(self.limit)
+        other.tiling = self.tiling
+        return other
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        return Tiling(self.client_vectors)
+
+    @cached_property
+    def site_rank(self) -> Ints:
+        return np.argsort(self.tiling.order if self.sites is self.clients else kd_order(self.site_vectors))
+
+    @property
+    def _norm(self) -> int:
+        return 1 if self.metric == "manhattan" else 2
+
+    @property
+    def _rule(self) -> Rule:
+        return ALL_METRICS.index(self.metric), ROUNDINGS.index(self.rounding), float(self.limit)
+
+    def block(self, clients: Ints, sites: Ints) -> Floats:
+        return self.paired(clients[:, None], sites[None, :])
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        # Axis by axis, as in the kernels: rounding must see the very same number in both.
+        raw = np.zeros(np.broadcast_shapes(clients.shape, sites.shape))
+        for client_axis, site_axis in zip(self.client_vectors.T, self.site_vectors.T, strict=True):
+            gaps = client_axis[clients] - site_axis[sites]
+            raw += np.abs(gaps, out=gaps) if self._norm == 1 else np.square(gaps, out=gaps)
+        return self.finish(from_raw(raw, self.metric))
+
+    def subset(self, clients: Ints, sites: Ints) -> "PointDistances":
+        points = self.clients[clients]
+        same = self.sites is self.clients and np.array_equal(clients, sites)
+        other = PointDistances(points, points if same else self.sites[sites], self.metric, self.rounding)
+        return other.limited(self.limit)
+
+    def content(self) -> list[np.ndarray]:
+        return [self.clients, self.sites, np.array(self._rule[:2])]
+
+    def ceiling(self) -> float:
+        extent = np.ptp(np.vstack([self.client_vectors, self.site_vectors]), axis=0)
+        return float(from_raw((extent**self._norm).sum(), self.metric)) * (1 + 1e-9) + self.integral
+
+    def _raw_reach(self, radii: Floats) -> Floats:
+        """A raw distance beyond which no pair is within these radii, with room for rounding of both kinds."""
+        widened = np.minimum(radii, self.limit) + self.integral
+        return np.where(radii < 0, -1.0, to_raw(np.maximum(widened, 0), self.metric) * (1 + 1e-9))
+
+    def blocks_within(self, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        norm_reach = np.maximum(self._raw_reach(radii), 0) ** (1 / self._norm)
+        site_tree = cKDTree(self.site_vectors[sites])
+        for clients in np.array_split(cKDTree(self.client_vectors).indices, max(1, self.n_clients // 96)):
+            vectors = self.client_vectors[clients]
+            radius = (np.linalg.norm(vectors - vectors[0], self._norm, axis=1) + norm_reach[clients]).max()
+            near = np.array(site_tree.query_ball_point(vectors[0], radius * (1 + 1e-9), self._norm), np.int64)
+            for part in np.array_split(near, 1 + 16 * len(near) * len(clients) // BLOCK_ENTRIES):
+                yield clients, part, self.block(clients, sites[part])
+
+    def nearest(self, sites: Ints, k: int) -> tuple[Ints, Floats]:
+        positions, distances = np.full((self.n_clients, k), -1), np.full((self.n_clients, k), np.inf)
+        if kept := min(k, len(sites)):
+            tree, workers = cKDTree(self.site_vectors[sites]), thread_count() if self.n_clients > 5000 else 1
+            found = tree.query(self.client_vectors, range(1, kept + 1), p=self._norm, workers=workers)[1]
+            distances[:, :kept] = self.paired(np.arange(self.n_clients)[:, None], sites[found])
+            positions[:, :kept] = np.where(np.isinf(distances[:, :kept]), -1, found)
+        return positions, distances
+
+    def _tiled(self, weights: Floats, caps: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        tiling = self.tiling
+        tree = tiling.reach_tree(self._raw_reach(reach(weights, caps)))
+        return tiling.tiles, tiling.boxes, tree, tiling.spread(weights, 1.0), tiling.spread(caps, 0.0)
+
+    def rows(self, weights: Floats, caps: Floats, sites: Ints) -> CostRows:
+        tiled = self._tiled(weights, caps)
+
+        def rows_of(part: slice) -> list[CostRows]:
+            points, pieces = self.site_vectors[sites[part]], list[CostRows]()
+            room = 2 * (self.n_clients + TILE) + BLOCK_ENTRIES // 4
+            counts, clients, costs = np.empty(len(points), np.int64), np.empty(room, np.int32), np.empty(room)
+            while len(points) or not pieces:
+                done = collect_rows(*tiled, points, self._rule, self.tiling.members, counts, clients, costs)
+                used, points = counts[:done].sum(), points[done:]
+                pieces.append(CostRows.from_counts(counts[:done], clients[:used].copy(), costs[:used].copy()))
+            return pieces
+
+        return CostRows.stack([piece for part in parallel_map(rows_of, self._shares(len(sites))) for piece in part])
+
+    def reduced_costs(self, weights: Floats, multipliers: Floats, sites: Ints) -> Floats:
+        tiled, order = self._tiled(weights, multipliers), np.argsort(self.site_rank[sites])
+        points, reduced = self.site_vectors[sites[order]], np.empty(len(sites))
+        parts = parallel_map(lambda part: price_sites(*tiled, points[part], self._rule), self._shares(len(sites)))
+        reduced[order] = np.concatenate(parts)
+        return reduced
+
+    def _shares(self, count: int) -> list[slice]:
+        return split_range(count, max(16, 4_000_000 // self.n_clients))

@@ -1,0 +1,146 @@
+"""Kernels over clients cut into k-d tiles. A site visits only the tiles whose box it can reach.
+
+The loops over one tile have a fixed length and no carried sum, so they vectorise under strict floating point.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Ints
+from ..jit import kernel
+from .metrics import (
+    COSINE,
+    EARTH_RADIUS_KM,
+    EUCLIDEAN,
+    HAVERSINE,
+    MANHATTAN,
+    TSPLIB_ATT,
+    TSPLIB_GEO,
+    TSPLIB_RADIUS_KM,
+)
+
+TILE = 64
+NO_ROUNDING, FLOOR, NEAREST, CEIL = range(4)
+
+# (metric, rounding, limit)
+Rule = tuple[int, int, float]
+
+
+@kernel
+def reachable_tiles(boxes: Floats, reach: Floats, points: Floats, site: int, metric: int, found: Ints) -> int:
+    """Walk the heap-ordered tree of boxes, and list the leaves that the site may reach."""
+    leaves, count, node = len(reach) // 2, 0, 1
+    while node:
+        raw = 0.0
+        for axis in range(points.shape[1]):
+            gap = max(boxes[node, axis, 0] - points[site, axis], points[site, axis] - boxes[node, axis, 1], 0.0)
+            raw += gap if metric == MANHATTAN else gap * gap
+        if raw <= reach[node]:
+            if node < leaves:
+                node *= 2
+                continue
+            found[count] = node - leaves
+            count += 1
+        while node & 1:
+            node >>= 1
+        if node:
+            node += 1
+    return count
+
+
+@kernel
+def tile_costs(tiles: Floats, weights: Floats, tile: int, points: Floats, site: int, rule: Rule, out: Floats) -> None:
+    metric, rounding, limit = rule
+    for k in range(TILE):
+        out[k] = 0.0
+    for axis in range(points.shape[1]):
+        at = points[site, axis]
+        if metric == MANHATTAN:
+            for k in range(TILE):
+                out[k] += abs(tiles[tile, axis, k] - at)
+        else:
+            for k in range(TILE):
+                out[k] += (tiles[tile, axis, k] - at) * (tiles[tile, axis, k] - at)
+    if metric == EUCLIDEAN:
+        for k in range(TILE):
+            out[k] = np.sqrt(out[k])
+    elif metric == COSINE:
+        for k in range(TILE):
+            out[k] /= 2
+    elif metric == TSPLIB_ATT:
+        for k in range(TILE):
+            out[k] = np.sqrt(out[k] / 10)
+    elif metric in (HAVERSINE, TSPLIB_GEO):
+        diameter = 2 * (EARTH_RADIUS_KM if metric == HAVERSINE else TSPLIB_RADIUS_KM)
+        for k in range(TILE):
+            out[k] = diameter * np.arcsin(min(np.sqrt(out[k]) / 2, 1.0))
+    if rounding == CEIL:
+        for k in range(TILE):
+            out[k] = np.ceil(out[k])
+    elif rounding != NO_ROUNDING:
+        shift = 0.5 if rounding == NEAREST else 0.0
+        for k in range(TILE):
+            out[k] = np.floor(out[k] + shift)
+    for k in range(TILE):
+        out[k] = out[k] * weights[tile, k] if out[k] <= limit else np.inf
+
+
+@kernel
+def price_sites(
+    tiles: Floats, boxes: Floats, reach: Floats, weights: Floats, multipliers: Floats, points: Floats, rule: Rule
+) -> Floats:
+    """The sum of min(0, cost - multiplier) over all clients, for a site at each of `points`."""
+    reduced, found = np.empty(len(points)), np.empty(len(tiles), np.int64)
+    costs, lanes = np.empty(TILE), np.empty(TILE)
+    plain_plane = points.shape[1] == 2 and rule[0] == EUCLIDEAN and rule[1] == NO_ROUNDING and rule[2] == np.inf
+    for site in range(len(points)):
+        for k in range(TILE):
+            lanes[k] = 0.0
+        for visit in range(reachable_tiles(boxes, reach, points, site, rule[0], found)):
+            tile = found[visit]
+            if plain_plane:
+                x, y = points[site, 0], points[site, 1]
+                for k in range(TILE):
+                    dx, dy = tiles[tile, 0, k] - x, tiles[tile, 1, k] - y
+                    gain = np.sqrt(dx * dx + dy * dy) * weights[tile, k] - multipliers[tile, k]
+                    lanes[k] += gain if gain < 0 else 0.0
+            else:
+                tile_costs(tiles, weights, tile, points, site, rule, costs)
+                for k in range(TILE):
+                    gain = costs[k] - multipliers[tile, k]
+                    lanes[k] += gain if gain < 0 else 0.0
+        total = 0.0
+        for k in range(TILE):
+            total += lanes[k]
+        reduced[site] = total
+    return reduced
+
+
+@kernel
+def collect_rows(
+    tiles: Floats,
+    boxes: Floats,
+    reach: Floats,
+    weights: Floats,
+    caps: Floats,
+    points: Floats,
+    rule: Rule,
+    members: Indices,
+    counts: Ints,
+    clients: Indices,
+    costs: Floats,
+) -> int:
+    """Write the pairs below their caps, site by site, until the buffers fill. Returns the sites done."""
+    found, tile_cost = np.empty(len(tiles), np.int64), np.empty(TILE)
+    used = 0
+    for site in range(len(points)):
+        visits, first = reachable_tiles(boxes, reach, points, site, rule[0], found), used
+        if used + visits * TILE >= len(clients):
+            return site
+        for visit in range(visits):
+            tile = found[visit]
+            tile_costs(tiles, weights, tile, points, site, rule, tile_cost)
+            for k in range(TILE):
+                clients[used], costs[used] = members[tile, k], tile_cost[k]
+                used += tile_cost[k] < caps[tile, k]
+        counts[site] = used - first
+    return len(points)

@@ -1,0 +1,137 @@
+"""The data of a location problem, checked once."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .distances.base import Distances, weigh
+from .rows import CostRows
+from .solution import Solution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Clients, candidate sites and the cost of each pair: the client's weight times the distance.
+
+    Build one with `pmedian.read`, `from_points`, `from_matrix` or `from_graph`, which check the data.
+    """
+
+    distances: Distances
+    weights: Floats
+    client_ids: Sequence[str]
+    site_ids: Sequence[str]
+    #: Sorted numbers of the sites that must stay open.
+    existing: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    #: Both are set or neither is: a load for each client, a capacity for each site.
+    loads: Floats | None = None
+    capacities: Floats | None = None
+    #: The number of centres, where the input states it.
+    p: int | None = None
+    #: Map positions as (x, y), or (longitude, latitude) when `geographic`. NaN where one is unknown.
+    client_positions: Floats | None = None
+    site_positions: Floats | None = None
+    geographic: bool = False
+    unit: str = ""
+    #: What was read and how, as sentences for the summary.
+    notes: tuple[str, ...] = ()
+    #: The arguments of `read` that give this problem again, as JSON values.
+    source: dict[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def from_points(points: Any, **options: Any) -> "Problem":
+        from .construction import problem_from_points
+
+        return problem_from_points(points, **options)
+
+    @staticmethod
+    def from_matrix(matrix: Any, **options: Any) -> "Problem":
+        from .construction import problem_from_matrix
+
+        return problem_from_matrix(matrix, **options)
+
+    @staticmethod
+    def from_graph(graph: Any, **options: Any) -> "Problem":
+        from .construction import problem_from_graph
+
+        return problem_from_graph(graph, **options)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.n_clients:,} clients, {self.n_sites:,} sites>"
+
+    @property
+    def n_clients(self) -> int:
+        return self.distances.n_clients
+
+    @property
+    def n_sites(self) -> int:
+        return self.distances.n_sites
+
+    @cached_property
+    def integral(self) -> bool:
+        """Whether every cost is a whole number, so that a bound may be rounded up."""
+        return self.distances.integral and np.array_equal(self.weights, np.floor(self.weights))
+
+    def costs(self, clients: Ints, sites: Ints) -> Floats:
+        """The table of costs between these clients and sites; infinity marks a forbidden pair."""
+        return weigh(self.distances.block(clients, sites), self.weights[clients, None])
+
+    def cost_rows(self, caps: Floats, sites: Ints | None = None) -> CostRows:
+        """For each site, the clients that cost less than their cap. Infinite caps give every allowed pair."""
+        return self.distances.rows(self.weights, caps, np.arange(self.n_sites) if sites is None else sites)
+
+    def reduced_costs(self, multipliers: Floats, sites: Ints | None = None) -> Floats:
+        """rho for each site: the sum over clients of min(0, cost - multiplier)."""
+        sites = np.arange(self.n_sites) if sites is None else sites
+        return self.distances.reduced_costs(self.weights, multipliers, sites)
+
+    def nearest_costs(self, sites: Ints, k: int) -> tuple[Ints, Floats]:
+        """Each client's k cheapest of `sites`: positions in `sites` (-1 for none) and costs, cheapest first."""
+        positions, distances = self.distances.nearest(sites, k)
+        return positions, weigh(distances, self.weights[:, None])
+
+    def score(self, sites: Ints, assignment: Ints | None = None) -> Solution:
+        """The true cost of opening these sites; infinite if a client is unserved. By default each takes its nearest."""
+        if assignment is None:
+            positions, costs = self.nearest_costs(sites, 1)
+            return Solution(float(costs.sum()), positions[:, 0], sites)
+        costs = weigh(self.distances.paired(np.arange(self.n_clients), sites[assignment]), self.weights)
+        return Solution(float(costs.sum()) if assignment.min() >= 0 else np.inf, assignment, sites)
+
+    def subset(self, clients: Ints, sites: Ints) -> "Problem":
+        """The problem on some clients and sites, renumbered from 0."""
+
+        def pick(values: Floats | None, chosen: Ints) -> Floats | None:
+            return None if values is None else values[chosen]
+
+        return replace(
+            self,
+            distances=self.distances.subset(clients, sites),
+            weights=self.weights[clients],
+            client_ids=[self.client_ids[client] for client in clients.tolist()],
+            site_ids=[self.site_ids[site] for site in sites.tolist()],
+            existing=np.flatnonzero(np.isin(sites, self.existing)),
+            loads=pick(self.loads, clients),
+            capacities=pick(self.capacities, sites),
+            client_positions=pick(self.client_positions, clients),
+            site_positions=pick(self.site_positions, sites),
+            p=None,
+            source={},
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that a solution or a bound depends on."""
+        digest = hashlib.sha256()
+        optional = [] if self.loads is None or self.capacities is None else [self.loads, self.capacities]
+        for array in (*self.distances.content(), [self.distances.limit], self.weights, self.existing, *optional):
+            values = np.ascontiguousarray(array, "<f8")
+            digest.update(repr(values.shape).encode())
+            digest.update(values.data)
+        for ids in (self.client_ids, self.site_ids):
+            digest.update("\0".join(ids).encode(errors="replace") + b"\1")
+        return digest.hexdigest()

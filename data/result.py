@@ -1,0 +1,123 @@
+"""The answer of a solve, and its JSON file."""
+
+import json
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import InputError
+from .files import write_text
+from .solution import Certificate
+
+FORMAT_VERSION = 1
+OPTIMAL_GAP = 1e-6
+KINDS = ("pmp", "cpmp", "mwp", "ssc")
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return 0.0 if objective == 0 else max(0.0, (objective - bound) / objective)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A solution and what is proved about it. docs/result-file.md describes each field."""
+
+    problem: str
+    p: int
+    method: str
+    status: str
+    stopped_by: str
+    objective: float
+    lower_bound: float | None
+    gap: float | None
+    bound_source: str | None
+    medians: list[str] | None
+    centres: Floats | None
+    assignment: Ints
+    certificate: Certificate | None
+    loads: list[float] | None = None
+    utilisation: list[float] | None = None
+    input: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    trace: list[dict[str, Any]] = field(default_factory=list)
+    seconds: float = 0.0
+
+    def __repr__(self) -> str:
+        proved = "" if self.gap is None else f", lower bound {self.lower_bound:.10g}, gap {self.gap:.4%}"
+        return f"<Result: {self.problem}, p = {self.p}, {self.status}, objective {self.objective:.10g}{proved}>"
+
+    def to_json(self) -> str:
+        values = {"format_version": FORMAT_VERSION} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        lines = (f"  {json.dumps(name)}: {json.dumps(value, default=_plain)}" for name, value in values.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, self.to_json())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        try:
+            return cls._from_values(json.loads(Path(path).read_bytes()))
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from error
+        except KeyError as error:
+            raise InputError(f"{path} is not a result file: it lacks the field {error}") from error
+        except (ValueError, TypeError, OverflowError, RecursionError) as error:
+            raise InputError(f"{path} is not a result file: {error}") from error
+
+    @classmethod
+    def _from_values(cls, values: Any) -> "Result":
+        if _typed(values, "format_version", int) != FORMAT_VERSION:
+            raise ValueError(f"it has format version {values['format_version']}; this release reads {FORMAT_VERSION}")
+        if values["problem"] not in KINDS:
+            raise ValueError(f"its problem {values['problem']!r} is unknown")
+        read = {name: _typed(values, name, *types) for name, types in _REQUIRED.items()}
+        read |= {name: _typed(values, name, *types) for name, types in _OPTIONAL.items() if name in values}
+        if not all(type(index) is int for index in read["assignment"]):
+            raise ValueError("its assignment must hold whole numbers")
+        if not all(isinstance(name, str) for name in read["medians"] or ()):
+            raise ValueError("its medians must be ids in quotes")
+        read["assignment"] = np.array(read["assignment"], np.int64)
+        read["centres"] = None if read["centres"] is None else np.array(read["centres"], float)
+        if (evidence := read["certificate"]) is not None:
+            multipliers = np.array(_typed(evidence, "multipliers", list), float)
+            tree = _typed({"tree": None} | evidence, "tree", dict, _NULL)
+            read["certificate"] = Certificate(_typed(evidence, "bound", int, float), multipliers, tree)
+        return cls(**read)
+
+
+_NULL = type(None)
+_REQUIRED: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(("problem", "method", "status", "stopped_by"), (str,)),
+    **dict.fromkeys(("lower_bound", "gap"), (int, float, _NULL)),
+    **dict.fromkeys(("medians", "centres"), (list, _NULL)),
+    "p": (int,),
+    "objective": (int, float),
+    "bound_source": (str, _NULL),
+    "assignment": (list,),
+    "certificate": (dict, _NULL),
+}
+_OPTIONAL: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(("loads", "utilisation"), (list, _NULL)),
+    **dict.fromkeys(("input", "settings"), (dict,)),
+    "trace": (list,),
+    "seconds": (int, float),
+}
+
+
+def _typed(values: Any, name: str, *types: type) -> Any:
+    if not isinstance(values, dict):
+        raise ValueError("it holds no JSON object")
+    if type(values[name]) not in types:
+        raise ValueError(f"its field {name!r} has the wrong type")
+    return values[name]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Certificate):
+        return vars(value)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else os.fspath(value)

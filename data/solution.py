@@ -1,0 +1,29 @@
+"""A placement with its cost, and the evidence for a lower bound."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .arrays import Floats, Ints
+
+# Sums of fractional loads carry rounding error: 0.1 + 0.2 must fit a capacity of 0.3. Solver, bound and verifier
+# all take a site to hold capacity * (1 + CAPACITY_TOLERANCE).
+CAPACITY_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`assignment` indexes `sites` (site numbers) or, for the continuous problems, `centres` (coordinates)."""
+
+    objective: float
+    assignment: Ints
+    sites: Ints | None = None
+    centres: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A bound that `verify` can recompute from one multiplier for each client, and a branching proof if any."""
+
+    bound: float
+    multipliers: Floats
+    tree: dict[str, Any] | None = None

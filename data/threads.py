@@ -1,0 +1,50 @@
+"""A thread pool for kernels that release the GIL.
+
+Numba's own threading layers break under fork and under concurrent callers; a plain pool does not.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def use_threads(count: int) -> Iterator[None]:
+    """Let `parallel_map` use this many threads. Outside such a block, and inside its tasks, it is serial."""
+    with ThreadPoolExecutor(count, "pmedian") as pool:
+        token = _pool.set((pool, count))
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
+def thread_count() -> int:
+    current = _pool.get()
+    return 1 if current is None else current[1]
+
+
+def parallel_map(function: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+    """Apply the function to every item; the answers keep the items' order."""
+    current, items = _pool.get(), list(items)
+    if current is None or current[1] == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    return list(current[0].map(function, items))
+
+
+def split_range(size: int, least: int) -> list[slice]:
+    """Cut range(size) into a few slices a thread, none much shorter than `least`."""
+    parts = max(1, min(8 * thread_count(), size // max(least, 1)))
+    return [slice(size * part // parts, size * (part + 1) // parts) for part in range(parts)]

@@ -1,0 +1,1 @@
+"""Assignment and local search under capacities."""

@@ -1,0 +1,1 @@
+"""Dual optimisers, pricing, core selection, fixing and branching."""

@@ -1,0 +1,1 @@
+"""Whole methods, results, verification and the command line."""

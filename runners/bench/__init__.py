@@ -1,0 +1,1 @@
+"""Published tables and peer tools beside our own figures."""

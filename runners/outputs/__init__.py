@@ -1,0 +1,1 @@
+"""Summaries, tables, maps and reports of a result."""

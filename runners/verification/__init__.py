@@ -1,0 +1,1 @@
+"""Checks a result from the input alone. Imports nothing of the solver's."""

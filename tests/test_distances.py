@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+from small_problems import SHAPES, cost_table, small_problem
+
+from pmedian import Problem
+from pmedian.data.distances.base import reach
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@given(seed=st.integers(0, 10**6))
+def test_fast_answers_equal_the_plain_table(shape, seed):
+    problem, _ = small_problem(shape, seed, most=30 if "graph" in shape else 200)
+    rng, table = np.random.default_rng(seed), cost_table(problem)
+    caps = rng.choice([*table[np.isfinite(table)], 0.0], problem.n_clients) * rng.choice([0.5, 1.01])
+    sites = rng.permutation(problem.n_sites)[: rng.integers(1, problem.n_sites + 1)]
+    table = table[:, sites]
+
+    assert problem.reduced_costs(caps, sites) == pytest.approx(np.minimum(table - caps[:, None], 0).sum(axis=0))
+
+    rows, found = problem.cost_rows(caps, sites), np.full(table.shape, np.inf)
+    found[rows.clients, rows.row_of_entries()] = rows.costs
+    np.testing.assert_allclose(found, np.where(table < caps[:, None], table, np.inf))
+
+    two_best = np.sort(np.column_stack([table, np.full(len(table), np.inf)]), axis=1)[:, :2]
+    np.testing.assert_allclose(problem.nearest_costs(sites, 2)[1], two_best, atol=1e-12)
+
+    visits = np.zeros(table.shape, int)
+    for clients, positions, _ in problem.distances.blocks_within(reach(problem.weights, caps), sites):
+        visits[np.ix_(clients, positions)] += 1
+    assert visits.max() <= 1 and visits[table < caps[:, None]].all()
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "manhattan", "cosine"])
+def test_metrics_agree_with_scipy(metric):
+    points = np.random.default_rng(0).normal(size=(20, 4))
+    expected = cdist(points, points, metric.replace("manhattan", "cityblock"))
+    np.testing.assert_allclose(cost_table(Problem.from_points(points, metric=metric)), expected, atol=1e-12)
+
+
+def test_haversine_crosses_the_antimeridian():
+    problem = Problem.from_points([[0, 179.5], [0, -179.5]], metric="haversine")
+    assert cost_table(problem)[0, 1] == pytest.approx(6371.0088 * np.pi / 180)
