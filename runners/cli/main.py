@@ -1,0 +1,110 @@
+"""The `pmedian` command: its subcommands, and how errors and warnings become lines and exit codes."""
+
+import gc
+import io
+import os
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from ...data.errors import InputError, InputWarning, PMedianError, VerificationError
+from . import terminal
+from .options import spread_groups
+
+NAMES = ["solve", "verify", "certify", "report", "curve", "compare", "study", "export", "bench", "generate"]
+NAMES += ["demo", "warmup"]
+COMMANDS = [getattr(import_module(f".{n}", __package__), n) for n in NAMES if find_spec(f"{__package__}.{n}")]
+BROKEN_PIPE = 141
+
+
+def main() -> NoReturn:
+    # The interpreter's own start is all computing, so the processor time so far tells how long ago it was.
+    started = time.monotonic() - min(time.process_time(), 1.0)
+    # Importing Numba makes some 100,000 lasting objects, which the collector would scan again and again.
+    gc.set_threshold(200_000, 10, 10)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    _exit(run_command(sys.argv[1:], started))
+
+
+def run_command(arguments: Sequence[object], started: float | None = None) -> int:
+    """Run one command line in this process, and return its exit code."""
+    terminal.started = time.monotonic() if started is None else started
+    words = [str(word) for word in arguments] or ["--help"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            code = _build_app(words[0])(words, prog_name="pmedian", standalone_mode=False) or 0
+            sys.stdout.flush()
+        except (Exception, KeyboardInterrupt) as error:
+            code = _report(error)
+    return code
+
+
+def _build_app(first_word: str) -> typer.Typer:
+    app = typer.Typer(add_completion=False, rich_markup_mode="rich" if sys.stdout.isatty() else None)
+    app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})(_pmedian)
+    for command in [command for command in COMMANDS if command.__name__ == first_word] or COMMANDS:
+        app.command()(spread_groups(command))
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"pmedian {version('pmedian')}")
+        raise typer.Exit
+
+
+def _pmedian(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Place p centres and prove how good the placement is. Try `pmedian demo`."""
+
+
+def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
+    terminal.complain("warning", message)
+
+
+def _report(error: BaseException) -> int:
+    """Say in one line what went wrong, and choose the exit code. Anything else is a bug, and keeps its traceback."""
+    if isinstance(error, PMedianError):
+        terminal.complain("rejected" if isinstance(error, VerificationError) else "error", error)
+        return error.exit_code
+    if isinstance(error, KeyboardInterrupt | typer.Abort):
+        return terminal.INTERRUPTED
+    if isinstance(error, BrokenPipeError):
+        return BROKEN_PIPE
+    if isinstance(error, MemoryError):
+        terminal.complain("error", f"the problem does not fit in the memory available. {error}".strip())
+    elif isinstance(error, OSError):
+        terminal.complain("error", error)
+    elif hasattr(error, "format_message"):
+        # Typer's usage errors. Their class is Click's in some releases and private in others.
+        command = getattr(getattr(error, "ctx", None), "command_path", "pmedian")
+        terminal.complain("error", f"{' '.join(error.format_message().split()).rstrip('.')}. See `{command} --help`.")
+    else:
+        raise error
+    return InputError.exit_code
+
+
+def _exit(code: int) -> NoReturn:
+    supervisor = sys.modules.get(f"{__name__.rsplit('.', 2)[0]}.supervisor")
+    if code in (terminal.INTERRUPTED, BROKEN_PIPE) or (supervisor is not None and supervisor.work_abandoned()):
+        # An orderly exit would wait for the kernel, the compiler or HiGHS, whose answer nobody needs any more.
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(code)
+    gc.freeze()
+    sys.exit(code)

@@ -1,0 +1,28 @@
+"""CSV files that a spreadsheet opens as data."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable, Sequence
+
+from ...data.files import atomic_path
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def looks_like_formula(text: str) -> bool:
+    return (text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))) and not _NUMBER.fullmatch(
+        text
+    )
+
+
+def write_csv(path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write UTF-8, atomically. None is an empty cell; text that would run as a formula gets a leading apostrophe."""
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, header))
+        writer.writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and looks_like_formula(cell) else cell
