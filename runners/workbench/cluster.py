@@ -1,0 +1,78 @@
+"""Running a campaign's cells on Dask workers, which need pmedian installed and none of the user's files."""
+
+import pickle
+import uuid
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from ...data.errors import InputError
+from ...data.problem import Problem
+from .cells import Cell, Row, attempt, failure
+
+CONNECT_SECONDS = 10
+
+
+class ClusterExecutor:
+    """Each problem goes to the cluster once, and is let go when its last cell ends."""
+
+    def __init__(self, address: str, cells: Sequence[Cell]) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError("--scheduler needs Dask: pip install 'pmedian[dask]'") from error
+        try:
+            self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        if not self._client.nthreads():
+            warnings.warn(f"the scheduler at {address} has no workers yet; waiting for `dask worker`", stacklevel=2)
+        self._address = address
+        self._finishing = distributed.as_completed(loop=self._client.loop)
+        self._running: dict[Any, Cell] = {}
+        self._problems: dict[int, Any] = {}
+        self._cells_left = Counter(id(cell.problem) for cell in cells)
+
+    def submit(self, cell: Cell, earlier: Row | None) -> None:
+        import cloudpickle
+
+        # As bytes, the call is neither searched for Dask keys nor unpacked by the scheduler.
+        call = cloudpickle.dumps((cell.work, cell.call_arguments(earlier)))
+        future = self._task(_attempt_packed, self._sent(cell.problem), call)
+        self._running[future] = cell
+        self._finishing.add(future)
+
+    def next_outcome(self) -> tuple[Cell, Row]:
+        future = next(self._finishing)
+        try:
+            outcome = future.result()
+        except Exception as error:
+            if future.status != "error":
+                lost = f"lost the Dask scheduler at {self._address}"
+                raise InputError(f"{lost}; run the same command again to resume") from error
+            outcome = failure(error)
+        cell = self._running.pop(future)
+        self._cells_left[id(cell.problem)] -= 1
+        if not self._cells_left[id(cell.problem)]:
+            del self._problems[id(cell.problem)]
+        return cell, outcome
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _sent(self, problem: Problem) -> Any:
+        # A task, where `scatter` is usual: the scheduler keeps its bytes, so the problem outlives any worker.
+        if id(problem) not in self._problems:
+            self._problems[id(problem)] = self._task(pickle.loads, pickle.dumps(problem))
+        return self._problems[id(problem)]
+
+    def _task(self, function: Any, *arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, key=f"pmedian-{uuid.uuid4().hex}")
+
+
+def _attempt_packed(problem: Problem, call: bytes) -> Row:
+    work, arguments = pickle.loads(call)
+    return attempt(work, problem, arguments)

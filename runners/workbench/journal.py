@@ -1,0 +1,62 @@
+"""The file to which a campaign appends its rows: one JSON object a line, on disk before the next cell starts."""
+
+import json
+import os
+from pathlib import Path
+
+from ...data.errors import InputError
+from ...data.files import write_text
+from .cells import Row
+
+HEADER = '{"pmedian_journal": 1}\n'
+
+
+class Journal:
+    """`rows` holds the last row recorded under each key. With no path, nothing is kept."""
+
+    def __init__(self, path: str | os.PathLike[str] | None, fresh: bool = False) -> None:
+        self.path = None if path is None else Path(path)
+        self.rows: dict[str, Row] = {}
+        if self.path is None:
+            return
+        lines = self._lines(self.path)
+        if fresh or not lines:
+            write_text(self.path, HEADER)
+            return
+        for line in lines[1:]:
+            self._take(line)
+        # Appending nothing finds a read-only journal before any work is lost to it.
+        self._write("" if lines[-1].endswith(b"\n") else "\n")
+
+    def append(self, key: str, row: Row) -> None:
+        self.rows[key] = row
+        self._write(json.dumps({"key": key, "row": row}) + "\n")
+
+    @staticmethod
+    def _lines(path: Path) -> list[bytes]:
+        try:
+            lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
+        except OSError as error:
+            raise InputError(f"cannot read the journal {path}: {error.strerror}") from error
+        if lines and lines[0].strip() != HEADER.strip().encode():
+            raise InputError(f"{path} exists and is not a campaign's journal; move it, or choose another name")
+        return lines
+
+    def _take(self, line: bytes) -> None:
+        try:
+            entry = json.loads(line)
+            self.rows[entry["key"]] = entry["row"] | {"error": entry["row"]["error"]}
+        except (ValueError, KeyError, TypeError):
+            # A kill tore this line. Its cell counts as unfinished, and runs again.
+            pass
+
+    def _write(self, text: str) -> None:
+        if self.path is None:
+            return
+        try:
+            with self.path.open("ab") as file:
+                file.write(text.encode())
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise InputError(f"cannot write the journal {self.path}: {error.strerror}") from error
