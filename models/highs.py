@@ -1,0 +1,227 @@
+"""The one module that talks to HiGHS."""
+
+import atexit
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.errors import InputError
+from .standard_form import StandardForm, compile_model
+
+POLL_SECONDS = 0.05
+# How long HiGHS may take to notice that it must stop before it is left to end by itself.
+PATIENCE_SECONDS = 0.25
+THREAD_NAME = "pmedian-highs"
+
+_Reported = highspy.HighsModelStatus
+_LIMITS = (_Reported.kTimeLimit, _Reported.kInterrupt, _Reported.kSolutionLimit, _Reported.kIterationLimit)
+
+
+class Status(Enum):
+    #: A solution within the gap asked for.
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    #: Proved. Never reported under a cutoff, where the bound says that nothing better exists.
+    INFEASIBLE = "infeasible"
+    NOTHING_FOUND = "nothing found"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`bound` holds for the model that was solved, on the solver's word. It is -inf when there is none."""
+
+    status: Status
+    objective: float = math.inf
+    bound: float = -math.inf
+
+    @property
+    def found(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+
+def solve_model(
+    model: Any,
+    *,
+    warm_start: bool = False,
+    cutoff: float = math.inf,
+    gap: float = 0.0,
+    absolute_gap: float = 0.0,
+    seconds: float = math.inf,
+    node_limit: int | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+    on_solution: Callable[[], object] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Outcome:
+    """Minimise a linear Pyomo model, and leave the best solution found in its variables.
+
+    Several threads may call this at once, each with its own model.
+
+    Args:
+        warm_start: Start from the variables' values. HiGHS completes a start in which some are None.
+        cutoff: Look only for solutions that cost less.
+        node_limit: A budget of work that, unlike `seconds`, gives the same answer each time.
+        should_stop: Polled in the caller's thread.
+        on_solution: Called in the caller's thread with each improving solution loaded into the variables.
+        options: HiGHS's own options, which override the rest.
+    """
+    deadline = time.monotonic() + seconds
+    form = compile_model(model)
+    if form is None:
+        return Outcome(Status.INFEASIBLE, bound=math.inf)
+    if not form.variables:
+        return Outcome(Status.OPTIMAL, form.offset, form.offset)
+    if should_stop() or time.monotonic() >= deadline:
+        return Outcome(Status.NOTHING_FOUND)
+    search = _Search(form, cutoff)
+    limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap * search.scale, "objective_bound": cutoff * search.scale}
+    if node_limit is not None:
+        limits["mip_max_nodes"] = node_limit
+    search.configure(limits | {"time_limit": max(0.0, deadline - time.monotonic())} | dict(options or {}))
+    if warm_start:
+        search.start_from_values()
+    return search.run(lambda: should_stop() or time.monotonic() >= deadline, on_solution)
+
+
+def cost_scale(costs: Floats) -> float:
+    """A power of two that lifts the costs clear of HiGHS's absolute tolerances, and changes no digit of them."""
+    sizes = np.abs(costs[costs != 0])
+    if not len(sizes):
+        return 1.0
+    wanted = np.clip(2.0**7 / np.median(sizes), 2.0**14 / sizes.max(), 2.0**26 / sizes.max())
+    return 2.0 ** round(math.log2(wanted))
+
+
+class _Search:
+    """One run of HiGHS in a thread of its own, which can be abandoned: HiGHS overruns its limits at the root."""
+
+    def __init__(self, form: StandardForm, cutoff: float) -> None:
+        self.form, self.cutoff, self.scale = form, cutoff, cost_scale(form.costs)
+        self.best: Floats | None = None
+        self.dual_bound = -math.inf
+        self.stopping = False
+        #: Improving solutions, then None once HiGHS has returned.
+        self.news: queue.SimpleQueue[Floats | None] = queue.SimpleQueue()
+        self.highs = highspy.Highs()
+        self.configure({"output_flag": False, "threads": 1})
+        matrix, (n_rows, n_columns) = form.matrix, form.matrix.shape
+        status = self.highs.passModel(
+            *(n_columns, n_rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)),
+            *(form.offset * self.scale, form.costs * self.scale),
+            *(form.lower, form.upper, form.row_lower, form.row_upper),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data.astype(float)),
+            form.integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise InputError("HiGHS rejects the model: a coefficient or a bound is not a number, or is too large")
+
+    def configure(self, options: Mapping[str, Any]) -> None:
+        for name, value in options.items():
+            if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise InputError(f"HiGHS has no option {name!r} that takes the value {value!r}")
+
+    def start_from_values(self) -> None:
+        values = np.array([variable.value for variable in self.form.variables], float)
+        known = np.flatnonzero(~np.isnan(values)).astype(np.int32)
+        if len(known):
+            self.highs.setSolution(len(known), known, values[known])
+
+    def run(self, must_stop: Callable[[], bool], on_solution: Callable[[], object] | None) -> Outcome:
+        threading.Thread(target=self._work, name=THREAD_NAME, daemon=True).start()
+        abandon_at = math.inf
+        try:
+            while time.monotonic() < abandon_at:
+                if not self.stopping and must_stop():
+                    self.stopping, abandon_at = True, time.monotonic() + PATIENCE_SECONDS
+                try:
+                    values = self.news.get(timeout=POLL_SECONDS)
+                except queue.Empty:
+                    continue
+                if values is None:
+                    return self._final_outcome()
+                self.best = values
+                if on_solution is not None:
+                    self._load(values)
+                    on_solution()
+            return self._outcome(proved=False)
+        finally:
+            self.stopping = True
+
+    def _work(self) -> None:
+        _running.add(self)
+        try:
+            self.highs.cbMipImprovingSolution.subscribe(self._improved)
+            self.highs.cbMipInterrupt.subscribe(self._polled)
+            if not self.form.integer.any():
+                self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(self.stopping))
+            self.highs.run()
+            self.highs.clearCallbacks()
+        finally:
+            _running.discard(self)
+            self.news.put(None)
+
+    def _improved(self, event: Any) -> None:
+        self.news.put(np.array(event.data_out.mip_solution))
+
+    def _polled(self, event: Any) -> None:
+        if math.isfinite(event.data_out.mip_dual_bound):
+            self.dual_bound = event.data_out.mip_dual_bound
+        event.interrupt(self.stopping)
+
+    def _final_outcome(self) -> Outcome:
+        reported, info = self.highs.getModelStatus(), self.highs.getInfo()
+        if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            self.best = np.array(self.highs.getSolution().col_value)
+        bounded = np.isfinite(np.where(self.form.costs < 0, self.form.upper, self.form.lower)[self.form.costs != 0])
+        empty = reported in (_Reported.kInfeasible, _Reported.kObjectiveBound)
+        if empty or (reported == _Reported.kUnboundedOrInfeasible and bounded.all()):
+            if self.cutoff == math.inf and self.best is None:
+                return Outcome(Status.INFEASIBLE, bound=math.inf)
+            self.dual_bound = self.cutoff * self.scale
+        elif not self.form.integer.any():
+            self.dual_bound = info.objective_function_value if reported == _Reported.kOptimal else -math.inf
+        else:
+            self.dual_bound = info.mip_dual_bound if reported in (_Reported.kOptimal, *_LIMITS) else -math.inf
+        return self._outcome(proved=reported == _Reported.kOptimal)
+
+    def _outcome(self, proved: bool) -> Outcome:
+        objective = math.inf if self.best is None else float(self.form.costs @ self.best) + self.form.offset
+        bound = min(self.dual_bound / self.scale, self.cutoff, objective)
+        # HiGHS prunes within 1e-6, and lets each column's reduced cost err by 1e-7.
+        tolerance = (1e-6 + 1e-7 * len(self.form.costs)) / self.scale if self.form.costs.any() else 0.0
+        margin = tolerance + 1e-9 * abs(bound) + 1e-13 * abs(self.form.offset)
+        bound = bound - margin if math.isfinite(bound) and math.isfinite(self.dual_bound) else -math.inf
+        if self.best is None:
+            return Outcome(Status.NOTHING_FOUND, bound=bound)
+        self._load(self.best)
+        return Outcome(Status.OPTIMAL if proved and objective <= self.cutoff else Status.FEASIBLE, objective, bound)
+
+    def _load(self, values: Floats) -> None:
+        values = np.where(self.form.integer, np.rint(values), values)
+        for variable, value in zip(self.form.variables, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+
+_running: set[_Search] = set()
+
+
+def highs_running() -> bool:
+    """Whether an abandoned run of HiGHS has yet to end. A command should then exit without waiting for it."""
+    return bool(_running)
+
+
+@atexit.register
+def _wait_for_abandoned_runs() -> None:
+    """A thread that calls back into an interpreter that is shutting down aborts the process."""
+    for search in list(_running):
+        search.stopping = True
+    while _running:
+        time.sleep(POLL_SECONDS)
