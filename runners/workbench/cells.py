@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -49,7 +50,9 @@ def attempt(work: Callable[..., Mapping[str, Any]], problem: Problem, arguments:
 
 
 def failure(error: BaseException) -> Row:
-    return {"error": str(error) if isinstance(error, PMedianError) else f"{type(error).__name__}: {error}"}
+    if isinstance(error, PMedianError):
+        return {"error": str(error), "_exit_code": error.exit_code}
+    return {"error": f"{type(error).__name__}: {error}", "_traceback": "".join(traceback.format_exception(error))}
 
 
 def labelled(cell: Cell, outcome: Row) -> Row:

@@ -1,0 +1,106 @@
+"""What the commands that run a campaign share: their options, their progress lines and their tables."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...data.errors import InputError, NoSolutionError
+from ..outputs.text import counted, printable, text_table
+from . import terminal
+
+if TYPE_CHECKING:
+    from ..workbench.cells import Cell, Row
+
+# More values than this in one option are a slip of the hand, and would fill the memory before any work began.
+MOST_VALUES = 100_000
+
+
+def _option(flag: str, value: str | None, text: str) -> Any:
+    return typer.Option(flag, metavar=value, help=text, rich_help_panel="Campaign")
+
+
+TableFile = Annotated[
+    Path | None, typer.Option("--out", metavar="TABLE.csv", help="Write the table.", rich_help_panel="Output")
+]
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Where the cells run, and where their rows are kept."""
+
+    scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")] = None
+    journal: Annotated[
+        Path | None, _option("--journal", "FILE", "Append rows here and resume from it. By default, beside the table.")
+    ] = None
+    fresh: Annotated[bool, _option("--fresh", None, "Empty the journal first, and run every cell again.")] = False
+
+    def journal_for(self, table: Path | None) -> Path | None:
+        return self.journal or (table and table.with_name(f"{table.stem}.journal.jsonl"))
+
+    def run(self, cells: "Sequence[Cell]", table: Path | None, quiet: bool) -> "list[Row]":
+        """Every cell's row. A failure is a warning, unless no cell succeeds."""
+        from ..workbench.campaign import run_campaign
+
+        journal = self.journal_for(table)
+        reporter = _Reporter(cells, quiet)
+        try:
+            rows = run_campaign(cells, journal, scheduler=self.scheduler, fresh=self.fresh, on_row=reporter.tell)
+        except KeyboardInterrupt:
+            kept = f"run the same command to resume from {journal}" if journal else "give --journal to keep the rows"
+            terminal.complain("interrupted", f"{reporter.done} of {counted(len(cells), 'cell')} finished; {kept}")
+            raise
+        if reporter.resumed and not quiet:
+            terminal.complain("note", f"{counted(reporter.resumed, 'cell')} came from {journal}; --fresh reruns them")
+        if all(row["error"] for row in rows):
+            kind = InputError if rows[0].get("_exit_code") == InputError.exit_code else NoSolutionError
+            raise kind(f"every cell failed; the first: {rows[0]['error']}")
+        return rows
+
+
+class _Reporter:
+    def __init__(self, cells: "Sequence[Cell]", quiet: bool) -> None:
+        self.total, self.quiet = len(cells), quiet
+        self.names = list(dict.fromkeys(name for cell in cells for name in cell.labels))
+        self.done = self.resumed = 0
+
+    def tell(self, row: "Row", resumed: bool) -> None:
+        self.done, self.resumed = self.done + 1, self.resumed + resumed
+        name = ", ".join(f"{name} {row[name]}" for name in self.names if row.get(name) is not None)
+        if row["error"]:
+            terminal.complain("warning", f"{name} failed: {row['error']}")
+        elif not (resumed or self.quiet):
+            print(f"[{self.done}/{self.total}] {printable(name)}", file=sys.stderr, flush=True)
+
+
+def parse_whole_numbers(flag: str, text: str) -> list[int]:
+    """The distinct numbers of a list such as "2..10,15,20..100:20", in rising order."""
+    values: set[int] = set()
+    for part in text.split(","):
+        span, colon, step = part.partition(":")
+        first, dots, last = span.partition("..")
+        try:
+            start, stop, stride = int(first), int(last if dots else first), int(step) if colon else 1
+        except ValueError:
+            raise InputError(f"{flag} takes whole numbers as in 2..30, 10..100:10 or 5,8,13, not {part!r}") from None
+        if stop < start or stride < 1:
+            raise InputError(f"{flag} {part} holds no value: the range must rise, by a step of 1 or more")
+        if len(values) + (stop - start) // stride >= MOST_VALUES:
+            raise InputError(f"{flag} {text} holds more than {MOST_VALUES:,} values")
+        values.update(range(start, stop + 1, stride))
+    return sorted(values)
+
+
+def write_table(path: Path, rows: "Sequence[Row]", columns: Sequence[str]) -> None:
+    from ..outputs.tables import write_csv
+
+    write_csv(path, columns, ([row.get(name) for name in columns] for row in rows))
+
+
+def print_table(rows: "Sequence[Row]", columns: Mapping[str, tuple[str, Callable[[Any], str]]], left: int = 1) -> None:
+    """`columns` gives each shown field its heading and its format. A dash marks what a row lacks."""
+    texts = [["-" if row.get(name) is None else show(row[name]) for name, (_, show) in columns.items()] for row in rows]
+    print(text_table([heading for heading, _ in columns.values()], texts, left))

@@ -1,0 +1,71 @@
+"""`pmedian compare`."""
+
+from typing import Annotated
+
+import typer
+
+from ...data.errors import InputError
+from ..outputs.figures import PLOT_SUFFIXES
+from ..outputs.paths import check_outputs, check_suffix
+from ..outputs.text import number, percent_at_most
+from .campaigns import Campaign, TableFile, print_table, write_table
+from .options import METHODS, Centres, InputFile, Kind, Limits, Parameters, Plot, Quiet, Reading, parse_parameters
+
+DEFAULT_SECONDS = 30.0
+Methods = Annotated[
+    list[str] | None,
+    typer.Option("--methods", "--method", metavar="A,B,C", help=f"{METHODS}.", rich_help_panel="Problem and method"),
+]
+_SHOWN = {
+    "method": ("Method", str),
+    "objective": ("Objective", lambda value: number(value, 8)),
+    "above_best": ("Above best", lambda value: f"{value:.4%}"),
+    "lower_bound": ("Lower bound", lambda value: number(value, 8)),
+    "gap": ("Gap", percent_at_most),
+    "seconds_to_objective": ("Found (s)", "{:.2f}".format),
+    "seconds": ("Ended (s)", "{:.2f}".format),
+    "stopped_by": ("Stopped by", str),
+}
+
+
+def compare(
+    file: InputFile,
+    reading: Reading,
+    limits: Limits,
+    campaign: Campaign,
+    p: Centres = None,
+    kind: Kind = None,
+    methods: Methods = None,
+    parameters: Parameters = None,
+    out: TableFile = None,
+    plot: Plot = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run several methods on one instance, side by side.
+
+    The time limit is for each method, and is 30 s by default. --set q=100 goes to every method that takes q, and
+    --set cls.q=100 to that one.
+    """
+    from ..solve import choose_kind, choose_p
+    from ..workbench.compare import COLUMNS, DEFAULT_METHODS, compare_cells, with_excess
+    from ..workbench.plots import plot_comparison
+
+    check_suffix(out, [".csv"])
+    check_suffix(plot, PLOT_SUFFIXES)
+    check_outputs([out, plot, campaign.journal_for(out)], reading.files(file))
+    names = [name.strip() for listed in methods or () for name in listed.split(",")]
+    if len(set(names)) < len(names):
+        raise InputError(f"--methods names a method twice: {','.join(names)}")
+    problem = reading.read(file)
+    kind = choose_kind(problem, kind)
+    p = choose_p(problem, p, kind)
+    seconds = DEFAULT_SECONDS if limits.time_limit is None else limits.time_limit
+    settings = vars(limits) | {"kind": kind, "time_limit": seconds}
+    cells = compare_cells(problem, p, names or DEFAULT_METHODS[kind], parse_parameters(parameters), settings)
+    rows = with_excess(campaign.run(cells, out, quiet))
+    if out:
+        write_table(out, rows, COLUMNS)
+    if plot:
+        plot_comparison(rows, f"{file.name}: {kind}, p = {p}", plot)
+    if not quiet:
+        print_table([row | {"stopped_by": "failure"} if row["error"] else row for row in rows], _SHOWN)

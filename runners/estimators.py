@@ -1,0 +1,209 @@
+"""scikit-learn estimators whose `inertia_` comes with a lower bound."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+
+from ..data.arrays import Floats, Ints
+from ..data.errors import InputWarning
+from ..data.problem import Problem
+from ..data.result import Result
+from .solve import DEFAULT_GAP, solve
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.utils import check_array, check_random_state, check_scalar
+    from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
+except ImportError as error:
+    raise ImportError("the estimators need scikit-learn 1.6 or later: pip install 'pmedian[sklearn]'") from error
+
+__all__ = ["KMeans", "KMedoids"]
+
+
+class _BoundedClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+    _kind: str
+    #: The power of the distance that `inertia_` sums.
+    _power: int
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        method: str = "auto",
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.method = method
+        self.gap = gap
+        self.time_limit = time_limit
+        self.threads = threads
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Cluster X. A sample of weight 2 counts as two samples, and one of weight 0 as none."""
+        check_scalar(self.n_clusters, "n_clusters", Integral, min_val=1)
+        check_scalar(self.gap, "gap", Real, min_val=0, max_val=1, include_boundaries="left")
+        X = self._validated(X, reset=True)
+        if len(X) < self.n_clusters:
+            raise ValueError(f"n_samples={len(X)} should be >= n_clusters={self.n_clusters}")
+        problem, samples = self._problem(X, _checked_weights(sample_weight, len(X)))
+        result = self._solve(problem)
+        self._place(X, samples, result)
+        self._n_features_out = self.n_clusters
+        self.labels_ = self._nearest(X)[0]
+        self.inertia_ = result.objective
+        # A heuristic alone proves only what is always true: no cost is negative.
+        self.lower_bound_ = result.lower_bound or 0.0
+        self.gap_ = float(result.objective > 0) if result.gap is None else result.gap
+        return self
+
+    def predict(self, X: Any) -> Ints:
+        """The cluster of the nearest centre, for each sample."""
+        return self._nearest(self._validated(X))[0]
+
+    def transform(self, X: Any) -> Floats:
+        """The distance from each sample to each centre."""
+        return self._table(self._validated(X))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the inertia of X about the fitted centres."""
+        distances = self._nearest(self._validated(X))[1]
+        return -float(_checked_weights(sample_weight, len(distances)) @ distances**self._power)
+
+    def _validated(self, X: Any, reset: bool = False) -> Floats:
+        if not reset:
+            check_is_fitted(self, "labels_")
+        return validate_data(self, X, dtype=np.float64, reset=reset)
+
+    def _problem(self, X: Floats, weights: Floats) -> tuple[Problem, Ints]:
+        """The problem on the distinct samples that have weight, and their rows in X.
+
+        Sorted and merged, the same data give the same problem in any order and with any split of the weights.
+        """
+        rows = np.flatnonzero(weights)
+        points, first, merged = np.unique(X[rows], axis=0, return_index=True, return_inverse=True)
+        return self._on_points(points, weights=np.bincount(merged.ravel(), weights[rows])), rows[first]
+
+    def _solve(self, problem: Problem) -> Result:
+        if problem.n_sites < self.n_clusters:
+            few = f"only {problem.n_sites} distinct samples have weight, for n_clusters={self.n_clusters}"
+            warnings.warn(f"{few}; some centres repeat", ConvergenceWarning, stacklevel=3)
+        seed = self.random_state
+        seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
+        limits = {"gap": self.gap, "time_limit": self.time_limit, "threads": self.threads, "seed": seed}
+        result = solve(problem, min(self.n_clusters, problem.n_sites), kind=self._kind, method=self.method, **limits)
+        if result.stopped_by == "interrupt":
+            # Ctrl-C is meant for the whole grid search or pipeline, not for this one fit.
+            raise KeyboardInterrupt
+        return result
+
+    def _on_points(self, points: Floats, **options: Any) -> Problem:
+        with warnings.catch_warnings():
+            # These hints are for files of places; features may look like anything.
+            warnings.simplefilter("ignore", InputWarning)
+            return Problem.from_points(points, metric=getattr(self, "metric", "euclidean"), **options)
+
+    def _place(self, X: Floats, samples: Ints, result: Result) -> None:
+        assert result.centres is not None
+        self.cluster_centers_ = result.centres[np.arange(self.n_clusters) % result.p]
+
+    def _table(self, X: Floats) -> Floats:
+        return self._on_points(X, sites=self.cluster_centers_).costs(np.arange(len(X)), np.arange(self.n_clusters))
+
+    def _nearest(self, X: Floats) -> tuple[Ints, Floats]:
+        # Repeated centres come last, and get no sample.
+        distinct = np.arange(len(np.unique(self.cluster_centers_, axis=0)))
+        labels, distances = self._on_points(X, sites=self.cluster_centers_).nearest_costs(distinct, 1)
+        return labels[:, 0], distances[:, 0]
+
+
+class KMeans(_BoundedClustering):
+    """Least weighted sum of squared Euclidean distances to `n_clusters` centres that may stand anywhere.
+
+    The parameters `method`, `gap`, `time_limit` and `threads` are those of `pmedian.solve`. Fitting sets
+    `cluster_centers_`, `labels_`, `inertia_`, `lower_bound_` (no clustering has less inertia) and `gap_`.
+    """
+
+    _kind, _power = "ssc", 2
+
+
+class KMedoids(_BoundedClustering):
+    """Least weighted sum of distances to `n_clusters` of the samples.
+
+    `metric` is one of `Problem.from_points`, or "precomputed": X[j, i] is then the cost of serving sample j from
+    training sample i. The other parameters and the attributes are those of `KMeans`, with `medoid_indices_` added.
+    """
+
+    _kind, _power = "pmp", 1
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        metric: str = "euclidean",
+        method: str = "auto",
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+        super().__init__(n_clusters, method=method, random_state=random_state, **limits)
+        self.metric = metric
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self._precomputed
+        return tags
+
+    @property
+    def _precomputed(self) -> bool:
+        return self.metric == "precomputed"
+
+    def _validated(self, X: Any, reset: bool = False) -> Floats:
+        X = super()._validated(X, reset)
+        if self._precomputed:
+            check_non_negative(X, "KMedoids with a precomputed metric")
+        return X
+
+    def _problem(self, X: Floats, weights: Floats) -> tuple[Problem, Ints]:
+        if not self._precomputed:
+            return super()._problem(X, weights)
+        if X.shape[0] != X.shape[1]:
+            raise ValueError(f"a precomputed metric needs a square matrix, not one of shape {X.shape}")
+        rows = np.flatnonzero(weights)
+        return Problem.from_matrix(X if weights.all() else X[np.ix_(rows, rows)], weights=weights[rows]), rows
+
+    def _place(self, X: Floats, samples: Ints, result: Result) -> None:
+        assert result.medians is not None
+        # Sites without ids are numbered from 1.
+        self.medoid_indices_ = np.resize(samples[np.array(result.medians, int) - 1], self.n_clusters)
+        self.cluster_centers_ = None if self._precomputed else X[self.medoid_indices_]  # type: ignore[assignment]
+
+    def _table(self, X: Floats) -> Floats:
+        return X[:, self.medoid_indices_] if self._precomputed else super()._table(X)
+
+    def _nearest(self, X: Floats) -> tuple[Ints, Floats]:
+        if not self._precomputed:
+            return super()._nearest(X)
+        table = self._table(X)
+        return table.argmin(axis=1), table.min(axis=1)
+
+
+def _checked_weights(sample_weight: Any, count: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(count)
+    given = np.full(count, sample_weight) if isinstance(sample_weight, Real) else sample_weight
+    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (count,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, and X has {count} samples")
+    check_non_negative(weights, "sample_weight")
+    if not weights.any():
+        raise ValueError("sample_weight must hold at least one weight that is not zero")
+    return weights

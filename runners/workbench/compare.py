@@ -1,0 +1,80 @@
+"""Several methods on one instance."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import InputError, PMedianError
+from ...data.problem import Problem
+from ..registry import find_method, read_parameters
+from ..solve import solve
+from .cells import Cell, Row
+from .solves import RESULT_COLUMNS, check_request, result_row
+
+COLUMNS = ("method", "p", *RESULT_COLUMNS, "above_best", "seconds_to_objective", "error")
+DEFAULT_METHODS = {
+    "pmp": ("auto", "core", "alt", "cls", "dec-lopt"),
+    "cpmp": ("auto", "lslsh", "mip"),
+    **dict.fromkeys(("mwp", "ssc"), ("auto", "alt", "cls", "dec-lopt")),
+}
+REHEARSAL_POINTS, REHEARSAL_SECONDS = 48, 60
+
+
+def compare_cells(
+    problem: Problem, p: int, methods: Sequence[str], parameters: Mapping[str, Any], settings: Mapping[str, Any]
+) -> list[Cell]:
+    """One cell for each method. A parameter "q" goes to every method that takes it, and "cls.q" to that one."""
+    shares = _share_parameters(methods, settings["kind"], parameters)
+    cells = []
+    for method, own in shares.items():
+        request = {"method": method, "parameters": own, **settings}
+        check_request(problem, p, request)
+        cells.append(Cell(race, problem, {"method": method, "p": p}, {"p": p, **request}))
+    return cells
+
+
+def _share_parameters(methods: Sequence[str], kind: str, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    functions = {method: find_method(method, kind) for method in methods}
+    shares: dict[str, dict[str, Any]] = {method: {} for method in methods}
+    # Plain names come first, so that a method's own setting overrides them.
+    for key in sorted(given, key=lambda key: "." in key):
+        owner, _, name = key.rpartition(".")
+        if owner and owner not in shares:
+            raise InputError(f"--set {key} names a method that is not compared; those are {', '.join(shares)}")
+        takers = [owner] if owner else [method for method in shares if name in (functions[method].__kwdefaults__ or {})]
+        if not takers:
+            raise InputError(f"none of the methods {', '.join(shares)} has a parameter {name!r}")
+        for method in takers:
+            shares[method] |= read_parameters(method, functions[method], {name: given[key]})
+    return shares
+
+
+def race(problem: Problem, p: int, **settings: Any) -> Row:
+    _rehearse(problem, p, settings)
+    result = solve(problem, p, **settings)
+    reached = next(entry["seconds"] for entry in result.trace if entry["objective"] == result.objective)
+    return result_row(result) | {"seconds_to_objective": reached, "_trace": result.trace}
+
+
+def _rehearse(problem: Problem, p: int, settings: Mapping[str, Any]) -> None:
+    """Solve a small sample first, or the method that first needs a library or a kernel would pay for loading it."""
+    clients, sites = (np.arange(0, n, math.ceil(n / REHEARSAL_POINTS)) for n in (problem.n_clients, problem.n_sites))
+    sample = problem.subset(clients, sites)
+    count = min(len(sites), max(8, len(sample.existing), math.ceil(2 * p * len(clients) / problem.n_clients)))
+    with suppress(PMedianError):
+        loose = {"parameters": None, "gap": None, "time_limit": REHEARSAL_SECONDS}
+        if solve(sample, count, **{**settings, **loose}).stopped_by == "interrupt":
+            raise KeyboardInterrupt
+
+
+def with_excess(rows: Sequence[Row]) -> list[Row]:
+    """Add how far each objective lies above the best of them, as a fraction of the best."""
+    best = min(row["objective"] for row in rows if not row["error"])
+    return [row if row["error"] else row | {"above_best": excess(row["objective"], best)} for row in rows]
+
+
+def excess(value: float, best: float) -> float | None:
+    return value / best - 1 if best else None if value else 0.0
