@@ -22,6 +22,8 @@ class ClusterExecutor:
             import distributed
         except ImportError as error:
             raise InputError("--scheduler needs Dask: pip install 'pmedian[dask]'") from error
+        if not address.strip():
+            raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
         try:
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
