@@ -1,0 +1,95 @@
+"""The core: the variables whose Lagrangean reduced costs are small (Avella et al. 2012, section 3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.arrays import Floats, Ints
+from ..data.errors import InputError
+from ..data.problem import Problem
+from ..data.rows import CostRows
+from .bound import best_sites
+
+SITES_PER_MEDIAN = 3
+ARCS_PER_CLIENT = 5
+
+
+@dataclass(frozen=True)
+class Core:
+    """The sites with rho <= alpha, in ascending order, and a row of arcs for each: those with cost - lambda <= beta."""
+
+    sites: Ints
+    rows: CostRows
+    alpha: float
+    beta: float
+    multipliers: Floats
+
+    @property
+    def n_arcs(self) -> int:
+        return len(self.rows.costs)
+
+    @property
+    def stranded(self) -> Ints:
+        """The clients without an arc. One is enough to make the core infeasible."""
+        return np.flatnonzero(np.bincount(self.rows.clients, minlength=len(self.multipliers)) == 0)
+
+    def including(self, problem: Problem, solution: Ints) -> "Core":
+        """This core with a solution's sites, and every arc that is no dearer than the one its client uses there."""
+        sites, paid = np.union1d(self.sites, solution), problem.nearest_costs(solution, 1)[1][:, 0]
+        rows = _arcs_within(problem, sites, self.multipliers, np.maximum(self.beta, paid - self.multipliers))
+        return Core(sites, rows, self.alpha, self.beta, self.multipliers)
+
+
+def select_core(
+    problem: Problem,
+    p: int,
+    multipliers: Floats,
+    *,
+    alpha: float | None = None,
+    beta: float | None = None,
+    n_sites: int | None = None,
+    n_arcs: int | None = None,
+) -> Core:
+    """Each threshold is given as a value, or as the number of variables to keep: by default 3p sites and 5n arcs.
+
+    The existing sites are always kept. Arcs that tie with the last one kept are kept too.
+    """
+    check_thresholds(alpha, beta, n_sites, n_arcs)
+    reduced = problem.reduced_costs(multipliers)
+    if alpha is None:
+        count = min(problem.n_sites, max(n_sites or SITES_PER_MEDIAN * p, len(problem.existing)))
+        sites = np.sort(best_sites(reduced, count, problem.existing))
+        alpha = float(reduced[np.setdiff1d(sites, problem.existing)].max(initial=reduced.min()))
+    else:
+        sites = np.union1d(np.flatnonzero(reduced <= alpha), problem.existing)
+    if beta is None:
+        beta = _beta_keeping(problem, sites, multipliers, n_arcs or ARCS_PER_CLIENT * problem.n_clients)
+    return Core(sites, _arcs_within(problem, sites, multipliers, beta), alpha, beta, multipliers)
+
+
+def check_thresholds(alpha: float | None, beta: float | None, n_sites: int | None, n_arcs: int | None) -> None:
+    for name, value, size_name, size in (("alpha", alpha, "sites", n_sites), ("beta", beta, "arcs", n_arcs)):
+        if value is not None and size is not None:
+            raise InputError(f"give {name} or the number of {size_name} in the core, not both")
+        if size is not None and size < 1:
+            raise InputError(f"the number of {size_name} in the core must be at least 1, not {size}")
+
+
+def _arcs_within(problem: Problem, sites: Ints, multipliers: Floats, beta: float | Floats) -> CostRows:
+    if not len(sites):
+        return CostRows.from_counts(sites, sites, np.empty(0))
+    slack = np.maximum(1e-9 * (np.abs(multipliers) + np.maximum(beta, 0)), 1e-300)
+    rows = problem.cost_rows(multipliers + beta + slack, sites)
+    kept = rows.costs - multipliers[rows.clients] <= np.broadcast_to(beta, len(multipliers))[rows.clients]
+    counts = np.bincount(rows.row_of_entries()[kept], minlength=len(sites))
+    return CostRows.from_counts(counts, rows.clients[kept], rows.costs[kept])
+
+
+def _beta_keeping(problem: Problem, sites: Ints, multipliers: Floats, count: int) -> float:
+    """Widen the threshold until it holds enough arcs, so that the pairs far outside the core are never listed."""
+    widest = problem.distances.ceiling() * float(problem.weights.max()) - float(multipliers.min())
+    beta, step = 0.0, 0.05 * float(np.abs(multipliers).mean()) or 1e-3 * widest
+    while (rows := _arcs_within(problem, sites, multipliers, beta)).start[-1] < count and beta < widest:
+        beta, step = beta + step, 2 * step
+    reduced = rows.costs - multipliers[rows.clients]
+    return float(np.partition(reduced, count - 1)[count - 1] if len(reduced) > count else reduced.max(initial=0.0))

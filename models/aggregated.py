@@ -1,0 +1,58 @@
+"""The aggregated p-median problem (Avella et al. 2012, section 4, equations 9-14)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..data.arrays import Floats, Ints
+from ..data.distances.base import BLOCK_ENTRIES
+from ..data.distances.matrix import MatrixDistances
+from ..data.memory import require_memory
+from ..data.problem import Problem
+from ..data.threads import parallel_map
+from .classical import classical_model
+
+
+@dataclass(frozen=True)
+class Partition:
+    """The sites that remain candidates, in ascending order, and the group of each client, numbered from 0."""
+
+    representatives: Ints
+    groups: Ints
+
+    @classmethod
+    def around(cls, problem: Problem, sites: Ints) -> "Partition":
+        """Group the clients by the nearest of these sites. The existing sites are always represented."""
+        representatives = np.union1d(sites, problem.existing)
+        nearest = problem.score(representatives).assignment
+        return cls(representatives, np.unique(nearest, return_inverse=True)[1])
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.groups.max()) + 1
+
+
+def aggregate(problem: Problem, partition: Partition) -> Problem:
+    """The reduced problem: a group costs the sum of its members' costs, and may use only sites that all of them may."""
+    sites, n_groups, clients = partition.representatives, partition.n_groups, np.arange(problem.n_clients)
+    require_memory(8 * n_groups * len(sites), f"the costs of {n_groups:,} groups at {len(sites):,} sites")
+    members = scipy.sparse.csr_array((np.ones(len(clients)), (partition.groups, clients)))
+    table: Floats = np.empty((n_groups, len(sites)))
+    step = max(1, BLOCK_ENTRIES // 4 // len(clients))
+
+    def fill(first: int) -> None:
+        table[:, first : first + step] = members @ problem.costs(clients, sites[first : first + step])
+
+    parallel_map(fill, range(0, len(sites), step))
+    group_ids = [f"group {group}" for group in range(n_groups)]
+    site_ids = [problem.site_ids[site] for site in sites.tolist()]
+    existing = np.searchsorted(sites, problem.existing)
+    return Problem(MatrixDistances(table), np.ones(n_groups), group_ids, site_ids, existing)
+
+
+def aggregated_model(reduced: Problem, partition: Partition, p: int, rows: Any, kept: Ints) -> Any:
+    """Equations 9-14 over the `rows` of the reduced problem's `kept` sites: `x[group, site]` and `y[site]`."""
+    forced = np.flatnonzero(np.isin(kept, reduced.existing))
+    return classical_model(rows, partition.representatives[kept], reduced.n_clients, p, forced, binary=False)

@@ -1,0 +1,55 @@
+"""The classical model of the p-median problem (Avella et al. 2012, equations 1-6).
+
+    minimise    sum of cost[j, i] * x[j, i]
+    subject to  sum over i of x[j, i] = 1,    x[j, i] <= y[i],    sum of y = p.
+
+The paper lets y[j] stand for the arc (j, j). Here it is an arc like any other, so sites need not be clients.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, Constraint, Objective, UnitInterval, Var
+from pyomo.core.expr import InequalityExpression, LinearExpression
+
+from ..data.arrays import Ints
+from ..data.rows import CostRows
+from .sites import NO_SITES, set_values, site_model
+from .standard_form import building, weighted_sum
+
+
+def classical_model(
+    rows: CostRows, sites: Ints, n_clients: int, p: int, forced: Ints = NO_SITES, binary: bool = True
+) -> Any:
+    """The model over the pairs in `rows`, with `x[client, site]` in the rows' order and `y[site]`.
+
+    `sites` is the site of each row, and `forced` holds row numbers. Without `binary`, a client may be split.
+    """
+    arcs = list(zip(rows.clients.tolist(), sites[rows.row_of_entries()].tolist(), strict=True))
+    with building():
+        model = site_model("pmp", sites, p, sites[forced])
+        model.x = Var(arcs, domain=Binary if binary else UnitInterval)
+        x, y = dict(model.x.items()), dict(model.y.items())
+        choices: list[list[Any]] = [[] for _ in range(n_clients)]
+        for (client, _), variable in x.items():
+            choices[client].append(variable)
+        model.served = Constraint(range(n_clients), rule=lambda _, client: (LinearExpression(choices[client]), 1))
+        model.linked = Constraint(arcs, rule={arc: InequalityExpression((x[arc], y[arc[1]]), False) for arc in arcs})
+        model.cost = Objective(expr=weighted_sum(rows.costs, list(x.values())))
+    return model
+
+
+def set_classical_start(model: Any, open_sites: Ints, site_of_client: Ints) -> None:
+    """Give every variable its value in this solution."""
+    clients, sites = np.array(list(model.x), np.int64).reshape(-1, 2).T
+    set_values(model.y, np.isin(list(model.y), open_sites))
+    set_values(model.x, site_of_client[clients] == sites)
+
+
+def assigned_sites(model: Any, n_clients: int) -> Ints:
+    """For each client, the site that has most of it in the solution loaded; -1 if none has any."""
+    sites, shares = np.full(n_clients, -1), np.full(n_clients, 1e-6)
+    for (client, site), variable in model.x.items():
+        if variable.value and variable.value > shares[client]:
+            sites[client], shares[client] = site, variable.value
+    return sites
