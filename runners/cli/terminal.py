@@ -1,9 +1,15 @@
-"""What a command says outside its results, and the moment from which its time limit counts."""
+"""A command's dealings with its user: complaints, Ctrl-C, and the moment from which a time limit counts."""
 
+import os
+import signal
 import sys
+import threading
 import time
 from contextlib import suppress
 
+import typer
+
+from ...data.errors import PMedianError
 from ..outputs.text import printable
 
 INTERRUPTED = 130
@@ -12,8 +18,48 @@ INTERRUPTED = 130
 started = time.monotonic()
 
 
+def say(text: str) -> None:
+    """Print on standard output. A reader that has gone, such as `head`, must not cost the user the solve."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def complain(level: str, message: object) -> None:
     """One line on standard error, whatever the message holds."""
-    wipe = "\r\x1b[2K" if sys.stderr.isatty() else ""
     with suppress(OSError):
-        print(f"{wipe}{level}: {printable(message)}", file=sys.stderr, flush=True)
+        print(f"{level}: {printable(message)}", file=sys.stderr, flush=True)
+
+
+class Interrupts:
+    """Lets only the first Ctrl-C break into the work, and none into the writing of its result.
+
+    An impatient second press would otherwise lose the result that the first one asked for.
+    """
+
+    def __init__(self) -> None:
+        self.pressed, self.held = False, False
+
+    def __enter__(self) -> "Interrupts":
+        in_charge = threading.current_thread() is threading.main_thread()
+        self._installed = in_charge and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if self._installed:
+            signal.signal(signal.SIGINT, self._press)
+        return self
+
+    def hold(self) -> None:
+        self.held = True
+
+    def _press(self, *_: object) -> None:
+        first, self.pressed = not self.pressed, True
+        if first and not self.held:
+            raise KeyboardInterrupt
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if self._installed:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.pressed:
+            if isinstance(error, PMedianError):
+                complain("error", error)
+            raise typer.Exit(INTERRUPTED)

@@ -1,0 +1,34 @@
+"""`pmedian report`."""
+
+from pathlib import Path
+
+from .delivery import Delivery
+from .options import InputFile, Outs, Plot, Quiet, Reading, ResultFile
+from .saved import SIDE_FILES, recorded_options
+
+
+def report(
+    file: InputFile,
+    result_file: ResultFile,
+    reading: Reading,
+    out: Outs = None,
+    plot: Plot = None,
+    quiet: Quiet = False,
+) -> None:
+    """Verify a saved result, and write it as one self-contained HTML page.
+
+    The page goes beside the result, unless --out or --plot names other files.
+    """
+    from ...data.readers.read import read
+    from ...data.result import Result
+    from ..outputs.service import Service
+    from ..verification.verify import verify
+
+    result = Result.load(result_file)
+    options = recorded_options(result, result_file, file, reading)
+    inputs = [file, result_file, *(Path(str(options[name])) for name in SIDE_FILES if options.get(name))]
+    delivery = Delivery(file.name, out if out or plot else [result_file.with_suffix(".html")], plot, inputs, quiet)
+    problem = read(file, **options)
+    verify(problem, result)
+    delivery.prepare(problem)
+    delivery.deliver(Service(problem, result), None)

@@ -1,0 +1,46 @@
+"""`pmedian solve`."""
+
+from . import terminal
+from .delivery import Delivery
+from .options import (
+    Centres,
+    InputFile,
+    Kind,
+    Limits,
+    Method,
+    Outs,
+    Parameters,
+    Plot,
+    Quiet,
+    Reading,
+    Start,
+    parse_parameters,
+)
+
+
+def solve(
+    file: InputFile,
+    reading: Reading,
+    limits: Limits,
+    p: Centres = None,
+    kind: Kind = None,
+    method: Method = "auto",
+    parameters: Parameters = None,
+    start: Start = None,
+    out: Outs = None,
+    plot: Plot = None,
+    quiet: Quiet = False,
+) -> None:
+    """Place p centres, and bound how far the placement is from the best."""
+    delivery = Delivery(file.name, out, plot, [*reading.files(file), start], quiet)
+    settings = {"kind": kind, "method": method, "parameters": parse_parameters(parameters), "start": start}
+    with terminal.Interrupts() as interrupts:
+        from ..outputs.service import Service
+        from ..outputs.summary import summary
+        from ..solve import solve
+
+        problem = reading.read(file)
+        delivery.prepare(problem)
+        result = solve(problem, p, **(settings | vars(limits)), progress=not quiet, started=terminal.started)
+        interrupts.hold()
+        delivery.deliver(Service(problem, result), summary)

@@ -1,0 +1,27 @@
+"""`pmedian verify`."""
+
+from ..outputs.text import number, percent_at_most, printable
+from .options import InputFile, Quiet, Reading, ResultFile
+from .saved import recorded_options
+from .terminal import say
+
+
+def verify(file: InputFile, result_file: ResultFile, reading: Reading, quiet: Quiet = False) -> None:
+    """Recompute a result's feasibility, objective and bound from the input.
+
+    The result records how the input was read, so the reading options are needed only to overrule that.
+    """
+    from ...data.readers.read import read
+    from ...data.result import Result, relative_gap
+    from ..verification.verify import verify
+
+    result = Result.load(result_file)
+    found = verify(read(file, **recorded_options(result, result_file, file, reading)), result)
+    lines = [f"Verified: the solution is feasible, and its objective is {number(found.objective, 10)}."]
+    if found.bound is None:
+        lines += ["There is no certificate, so no lower bound was checked."]
+    else:
+        gap = percent_at_most(relative_gap(found.objective, found.bound))
+        lines += [f"The certificate proves a lower bound of {number(found.bound, 10)}: a gap of {gap}."]
+    if not quiet:
+        say("\n".join(map(printable, [*lines, *found.notes])))

@@ -1,0 +1,82 @@
+"""The pictures of a result: its map or, without positions, its demand; and the course of both bounds."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...data.result import OPTIMAL_GAP, Result, relative_gap
+from .figures import BOUND_COLOUR, INK, OBJECTIVE_COLOUR, literal, new_figure, save_figure
+from .maps import MOST_NAMED, draw_map
+from .service import Service
+from .text import counted, number, percent_at_most, shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def write_plot(service: Service, path: Path) -> None:
+    result = service.result
+    proof = "no bound" if result.gap is None else f"gap {percent_at_most(result.gap)}"
+    title = f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')}"
+    with new_figure() as figure:
+        draw_placement(figure, service).set_title(f"{title}: objective {number(result.objective, 7)}, {proof}")
+        save_figure(figure, path)
+
+
+def draw_placement(figure: "Figure", service: Service) -> "Axes":
+    return draw_map(figure, service) if service.mappable else _draw_demand(figure, service)
+
+
+def _draw_demand(figure: "Figure", service: Service) -> "Axes":
+    shown = service.busiest_first[:MOST_NAMED]
+    figure.set_size_inches(9, 1.4 + 0.25 * len(shown))
+    axes = figure.subplots()
+    bars = axes.barh(range(len(shown)), [service.catchments[centre].demand for centre in shown], 0.7)
+    axes.bar_label(bars, fmt=number, padding=3)
+    axes.set_yticks(range(len(shown)), [literal(shorten(service.names[centre], 30)) for centre in shown], color=INK)
+    which = "" if len(shown) == service.result.p else f" by the {len(shown)} busiest sites"
+    axes.set(xlabel=f"Demand served{which} (the input has no positions for a map)", ylim=(len(shown) - 0.4, -0.6))
+    axes.margins(x=0.1)
+    axes.grid(False, axis="y")
+    return axes
+
+
+def draw_convergence(figure: "Figure", result: Result) -> None:
+    """Both bounds against time and, beside them on a log scale, the gap, which shows the last digits."""
+    events = [[_finite(entry, key) for key in ("seconds", "objective", "lower_bound")] for entry in result.trace]
+    events.append([result.seconds, result.objective, result.lower_bound])
+    objectives = [(time, value) for time, value, _ in events if time is not None and value is not None]
+    bounds = [(time, bound) for time, _, bound in events if time is not None and bound is not None]
+    gaps = [(t, relative_gap(v, b)) for t, v, b in events if t is not None and v is not None and b is not None]
+    panels = figure.subplots(1, 2 if gaps else 1, sharex=True, squeeze=False)[0]
+    _steps(panels[0], objectives, OBJECTIVE_COLOUR, "best placement")
+    _steps(panels[0], bounds, BOUND_COLOUR, "lower bound")
+    _zoom(panels[0], result)
+    panels[0].set(title="Objective", xlabel="Seconds")
+    panels[0].yaxis.set_major_formatter(lambda value, _: number(value, 7))
+    panels[0].legend(loc="best")
+    if gaps:
+        _steps(panels[1], [(time, max(gap, OPTIMAL_GAP)) for time, gap in gaps], INK, "gap")
+        panels[1].set(title="Gap", xlabel="Seconds", yscale="log", ylim=(OPTIMAL_GAP / 2, 1.5))
+        panels[1].yaxis.set_major_formatter(lambda gap, _: "optimal" if gap < 2 * OPTIMAL_GAP else f"{100 * gap:g}%")
+        panels[1].minorticks_off()
+
+
+def _finite(entry: Any, key: str) -> float | None:
+    # The trace of a loaded result is not verified, so it may hold anything.
+    value = entry.get(key) if isinstance(entry, dict) else None
+    return value if isinstance(value, int | float) and math.isfinite(value) else None
+
+
+def _steps(axes: "Axes", points: list[tuple[float, float]], colour: str, label: str) -> None:
+    if points:
+        times, values = zip(*points, strict=True)
+        axes.step(times, values, where="post", color=colour, label=label, marker="o", markersize=4, markevery=[-1])
+
+
+def _zoom(axes: "Axes", result: Result) -> None:
+    """Early values are far off, and would flatten everything that follows them."""
+    low, high = axes.get_ylim()
+    if result.objective > 0:
+        axes.set_ylim(max(low, 0.85 * (result.lower_bound or 0) or low), min(high, 1.15 * result.objective))

@@ -1,0 +1,120 @@
+"""Who serves whom, and from how far: the figures behind every summary, table and map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Ints
+from ...data.continuous import client_points
+from ...data.problem import Problem
+from ...data.result import Result
+
+
+@dataclass(frozen=True)
+class Catchment:
+    """A group of clients. The mean and the 90th percentile count each by its weight; an empty group has neither."""
+
+    clients: int
+    demand: float
+    mean: float | None = None
+    percentile_90: float | None = None
+    longest: float | None = None
+
+
+def measure(distances: Floats, weights: Floats) -> Catchment:
+    if len(distances) == 0:
+        return Catchment(0, 0.0)
+    order = np.argsort(distances)
+    distances, shares = distances[order], weights[order] if weights.any() else np.ones(len(order))
+    reached = np.cumsum(shares)
+    ninetieth = distances[np.searchsorted(reached, 0.9 * reached[-1] * (1 - 1e-12))]
+    mean = (distances * shares).sum() / reached[-1]
+    return Catchment(len(order), float(weights.sum()), float(mean), float(ninetieth), float(distances[-1]))
+
+
+@dataclass(frozen=True)
+class Service:
+    """A result beside its problem. What is listed for each centre follows the order of the result."""
+
+    problem: Problem
+    result: Result
+
+    @cached_property
+    def sites(self) -> Ints | None:
+        if self.result.medians is None:
+            return None
+        number = {name: site for site, name in enumerate(self.problem.site_ids)}
+        return np.array([number[name] for name in self.result.medians], np.int64)
+
+    @property
+    def noun(self) -> str:
+        return "centre" if self.result.medians is None else "site"
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.result.medians or [str(centre + 1) for centre in range(self.result.p)]
+
+    @cached_property
+    def existing(self) -> Flags:
+        return np.zeros(self.result.p, bool) if self.sites is None else np.isin(self.sites, self.problem.existing)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """From each client to its centre. Under `ssc` too these are plain distances, not their squares."""
+        problem, result = self.problem, self.result
+        if self.sites is not None:
+            return problem.distances.paired(np.arange(problem.n_clients), self.sites[result.assignment])
+        assert result.centres is not None
+        return np.linalg.norm(client_points(problem, result.problem) - result.centres[result.assignment], axis=1)
+
+    @cached_property
+    def costs(self) -> Floats:
+        return self.problem.weights * self.distances ** (2 if self.result.problem == "ssc" else 1)
+
+    @cached_property
+    def overall(self) -> Catchment:
+        return measure(self.distances, self.problem.weights)
+
+    @cached_property
+    def catchments(self) -> list[Catchment]:
+        groups = members(self.result.assignment, self.result.p)
+        return [measure(self.distances[group], self.problem.weights[group]) for group in groups]
+
+    @cached_property
+    def busiest_first(self) -> list[int]:
+        return sorted(range(self.result.p), key=lambda centre: -self.catchments[centre].demand)
+
+    @cached_property
+    def usage(self) -> list[tuple[float, float, float]] | None:
+        """The load, capacity and utilisation of each site, if there are capacities."""
+        if self.problem.capacities is None or self.sites is None:
+            return None
+        loads = np.bincount(self.result.assignment, self.problem.loads, self.result.p).tolist()
+        capacities = self.problem.capacities[self.sites].tolist()
+        return [(load, room, load / room if room else 0.0) for load, room in zip(loads, capacities, strict=True)]
+
+    @cached_property
+    def positions(self) -> tuple[Floats, Floats]:
+        """Where the clients and the centres are on a map; NaN where that is unknown."""
+        problem, centres = self.problem, self.result.centres
+        if centres is not None:
+            return _flatten(client_points(problem, self.result.problem)), _flatten(centres)
+        clients, sites = problem.client_positions, problem.site_positions
+        return (
+            np.full((problem.n_clients, 2), np.nan) if clients is None else clients,
+            np.full((self.result.p, 2), np.nan) if sites is None else sites[self.sites],
+        )
+
+    @property
+    def mappable(self) -> bool:
+        return any(np.isfinite(points).all(axis=1).any() for points in self.positions)
+
+
+def members(assignment: Ints, count: int) -> list[Ints]:
+    """The clients of each centre."""
+    return np.split(np.argsort(assignment, kind="stable"), np.cumsum(np.bincount(assignment, minlength=count))[:-1])
+
+
+def _flatten(points: Floats) -> Floats:
+    return points[:, :2] if points.shape[1] > 1 else np.column_stack([points, np.zeros(len(points))])
