@@ -31,7 +31,10 @@ def rounding_allowance(multipliers: Floats, gains: float, p: int) -> float:
 def safe_bound(multipliers: Floats, chosen: Floats, integral: bool) -> float:
     """The Lagrangean value, given the reduced costs of the p sites it opens, less the allowance, then rounded up."""
     gains = float(chosen.sum())
-    bound = float(multipliers.sum()) + gains - rounding_allowance(multipliers, gains, len(chosen))
+    return round_up(float(multipliers.sum()) + gains - rounding_allowance(multipliers, gains, len(chosen)), integral)
+
+
+def round_up(bound: float, integral: bool) -> float:
     # The extra 1e-6 keeps other people's checkers, which round up with a fixed tolerance, in agreement.
     return float(math.ceil(bound - 1e-6)) if integral and math.isfinite(bound) else bound
 

@@ -25,7 +25,8 @@ def resume(run: Run, earlier: Result) -> None:
     if unknown := [name for name in earlier.medians if name not in number]:
         raise InputError(f"the start opens sites that this problem lacks: {name_some(unknown)}")
     sites = np.array([number[name] for name in earlier.medians], np.int64)
-    if len(np.unique(sites)) == len(sites) == run.p and np.isin(problem.existing, sites).all():
+    run.start_sites = np.unique(sites)
+    if len(run.start_sites) == len(sites) == run.p and np.isin(problem.existing, sites).all():
         if run.kind == "pmp":
             run.offer_sites(sites, "start")
         elif run.kind != "cpmp":

@@ -51,6 +51,8 @@ class Run:
         self.certificate: Certificate | None = None
         #: Multipliers to resume from, if any. They prove nothing until they are priced.
         self.start_multipliers: Floats | None = None
+        #: The sites of an earlier result, which may be more or fewer than p.
+        self.start_sites: Ints = np.empty(0, np.int64)
         self.solver_bound = -math.inf
         self.trace: list[dict[str, Any]] = []
         self.stage = "start"

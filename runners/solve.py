@@ -13,6 +13,7 @@ from ..data.continuous import CONTINUOUS_METRICS, client_points
 from ..data.errors import InputError
 from ..data.problem import Problem
 from ..data.result import KINDS, OPTIMAL_GAP, Result
+from ..data.sentinels import warn_about_sentinels
 from ..data.threads import available_cores
 from .registry import find_method, read_parameters
 from .resume import resume
@@ -20,6 +21,8 @@ from .run import Progress, Run
 from .supervisor import supervise
 
 DEFAULT_GAP = 1e-4
+# Up to this many pairs, a proof of optimality usually costs no more than the default gap does.
+SMALL_PAIRS = 250_000
 
 
 def solve(
@@ -43,7 +46,7 @@ def solve(
     Args:
         kind: "pmp", "cpmp", "mwp" or "ssc". By default "cpmp" if the problem has capacities, else "pmp".
         parameters: The method's own parameters, under the names its paper uses.
-        gap: Stop at this relative gap. By default 1e-4, and 1e-6 for the methods "exact" and "mip".
+        gap: Stop at this relative gap. By default 1e-4; 1e-6 for "exact", "mip", and "auto" on a small problem.
         time_limit: Seconds, counted from `started` (a `time.monotonic()` reading; by default, now).
         start: An earlier result or its file, to resume from. Its p may differ.
         progress: Show the stage, the bounds and the time on standard error.
@@ -55,7 +58,9 @@ def solve(
     p = choose_p(problem, p, kind)
     function = find_method(method, kind)
     parameters = read_parameters(method, function, parameters or {})
-    gap = gap if gap is not None else OPTIMAL_GAP if method in ("exact", "mip") else DEFAULT_GAP
+    if gap is None:
+        small = method == "auto" and problem.n_clients * problem.n_sites <= SMALL_PAIRS
+        gap = OPTIMAL_GAP if small or method in ("exact", "mip") else DEFAULT_GAP
     threads = available_cores() if threads is None else threads
     _check_settings(gap, time_limit, seed, threads)
     time_limit = None if time_limit == math.inf else time_limit
@@ -77,6 +82,9 @@ def solve(
 
             stack.enter_context(show_progress(run))
         supervise(run, work, threads)
+    if run.solution is not None and run.solution.sites is not None:
+        served = run.solution.sites[run.solution.assignment]
+        warn_about_sentinels(problem, problem.distances.paired(np.arange(problem.n_clients), served))
     settings = {"gap": gap, "time_limit": time_limit, "seed": seed, "threads": threads, "parameters": parameters}
     return run.result(method, settings)
 

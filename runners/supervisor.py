@@ -43,5 +43,5 @@ def supervise(run: Run, work: Callable[[], None], threads: int) -> None:
 
 
 def work_abandoned() -> bool:
-    """Whether a method is still winding down. A command should then exit without waiting for it."""
-    return any(thread.name == WORKER_NAME for thread in threading.enumerate())
+    """Whether a method or HiGHS is still winding down. A command should then exit without waiting for it."""
+    return any(thread.name in (WORKER_NAME, "pmedian-highs") for thread in threading.enumerate())

@@ -1,0 +1,77 @@
+"""One node of the branch and bound: its LP, the multipliers that will stand in the proof, and its fixings."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.core import FREE, OPEN, Core, Restriction, States
+from ..data.packing import pack_offsets
+from .fixing import Fixing, fix_sites
+from .relaxation import E, Point, Relaxation
+
+TOL, NIT, NBAL, NEP = E("TOL", 0.15), E("NIT", 600), E("NBAL", 0.1), int(E("NEP", 30))
+
+
+@dataclass(eq=False)
+class Node:
+    fixing: Fixing
+    #: A bound for the solutions under this node: its own value, or its parent's if that is higher.
+    value: float
+    packed: dict[str, Any] | None
+    #: What is needed to branch, dropped once that is done or needless.
+    states: States | None
+    point: Point | None
+    work: int
+    branch: int = -1
+    children: tuple["Node", ...] = ()
+
+
+def solve_node(core: Core, p: int, base: Floats, states: States, start: Point, enough: float, floor: float) -> Node:
+    """`base` are the certificate's multipliers, and `floor` is the parent's value."""
+    part, left = core.restrict(states), p - int((states == OPEN).sum())
+    multipliers, openness, work = part.caps.copy(), (states == OPEN).astype(float), len(core.costs)
+    lp = None
+    if 0 < left < len(part.sites):
+        lp = relax(part, left, start, enough, NIT)
+        work += lp.work
+        multipliers[part.clients], openness[part.sites], value = lp.multipliers, lp.openness, lp.lower + part.settled
+    else:
+        openness[part.sites] = left > 0
+        multipliers = core.serve(openness > 0)[1]
+        value = float(multipliers.sum())
+    # Coarse steps pack well. They are refined until they lose little of the margin to the pruning value.
+    step = max(abs(value - enough), 1e-12 * enough) / len(base) * (2.0 if value >= enough else 0.2)
+    step = max(step, 1e-15 * float(max(multipliers.max(), base.max())), 1e-300)
+    for _ in range(4):
+        offsets = np.rint((multipliers - base) / step).astype(np.int64)
+        for _ in range(2):
+            offsets -= base + step * offsets > part.caps
+        stored, gains = base + step * offsets, np.zeros(core.n_sites)
+        gains[part.sites] = part.core.gains(stored[part.clients])
+        fixing = fix_sites(stored, gains, states, p, enough)
+        if value < enough or fixing.value >= enough or step < 1e-14 * multipliers.max():
+            break
+        step /= 8
+    else:
+        step *= 8
+    packed = pack_offsets(offsets, step) if fixing.value > floor or fixing.excluded < math.inf else None
+    point = Point(multipliers, openness, start.scale, NBAL)
+    return Node(fixing, max(fixing.value, floor), packed, fixing.applied_to(states), point, work)
+
+
+def relax(part: Restriction, left: int, start: Point, enough: float, iterations: float) -> Relaxation:
+    """Iterate until the LP is known to reach `enough`, or to fall short by about what it shows."""
+    lp, target = Relaxation(part.core, left, start.part(part.clients, part.sites)), enough - part.settled
+    target += 1e-9 * enough
+    while lp.lower < target and lp.iterations < iterations:
+        lp.advance(NEP)
+        if lp.upper - lp.lower < TOL * (target - lp.upper):
+            break
+    return lp
+
+
+def is_decided(states: States, p: int) -> bool:
+    return p - int((states == OPEN).sum()) in (0, int((states == FREE).sum()))

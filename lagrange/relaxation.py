@@ -1,0 +1,122 @@
+"""The LP relaxation of a core, by a restarted primal-dual hybrid gradient method.
+
+Chambolle and Pock's iteration with diagonal steps, restarted from its average and rebalanced as in PDLP
+(Applegate et al. 2021). Both sides are always feasible, so `lower` and `upper` enclose the LP's value.
+"""
+
+from dataclasses import dataclass
+import os
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.core import Core
+from ..data.threads import parallel_map, thread_count
+from . import saddle
+from .saddle import LAST_GAIN, STEP, TOTAL, VALUE
+
+# Below this many list entries a thread, handing out an iteration costs more than it saves.
+ENTRIES_PER_THREAD = 150_000
+E = lambda k, d: float(os.environ.get(k, d))
+CROWD, BOOST, EPOCH, SMOOTH = E("CROWD", 1), E("BOOST", 1.25), int(E("EPOCH", 40)), E("SMOOTH", 0.5)
+BIAS = E("BIAS", 1)
+IDLE, RIG = E("IDLE", 0.2), E("RIG", 1)
+
+
+@dataclass(frozen=True)
+class Point:
+    """Where the iteration stands. It is the warm start of the next, similar LP."""
+
+    multipliers: Floats
+    #: Each site's fractional y.
+    openness: Floats
+    #: Each multiplier's natural size.
+    scale: Floats
+    #: How far multipliers move, as a share of their size, while y moves by 1.
+    balance: float = 0.1
+
+    def part(self, clients: np.ndarray, sites: np.ndarray) -> "Point":
+        return Point(self.multipliers[clients], self.openness[sites], self.scale[clients], self.balance)
+
+
+class Relaxation:
+    """`multipliers` and `gains` belong to `lower`, and `openness` to `upper`."""
+
+    def __init__(self, core: Core, p: int, start: Point) -> None:
+        self.core, self.p, self.scale, self.balance = core, p, start.scale, start.balance
+        self.iterations = 0
+        self._lists = core.lists
+        self._clients, self._sites = np.zeros((3, core.n_clients)), np.zeros((4, core.n_sites))
+        parts = max(1, min(thread_count(), len(core.costs) // ENTRIES_PER_THREAD))
+        cuts = [0, *np.searchsorted(core.start, np.arange(1, parts) * len(core.costs) // parts).tolist(), core.n_clients]
+        self._shares = list(zip(range(parts), cuts, cuts[1:], strict=False))
+        self._gains = np.zeros((parts, core.n_sites))
+        self.multipliers, self.openness = np.minimum(start.multipliers, core.caps), start.openness
+        self.lower, _, self.gains = self._evaluate(self.multipliers, self.openness)
+        self.upper = np.inf
+        self._price = float(np.partition(self.gains, -p)[-p])
+        self._restart(self.multipliers, self.openness, self.gains, np.inf)
+
+    @property
+    def point(self) -> Point:
+        return Point(*self._anchor, self.scale, self.balance)
+
+    @property
+    def work(self) -> int:
+        """Effort so far, in list entries visited. Budgets count this, not seconds, so that runs repeat exactly."""
+        return (self.iterations + 10) * (len(self.core.costs) + 10 * self.core.n_clients + 5 * self.core.n_sites + 3000)
+
+    def advance(self, count: int = EPOCH) -> None:
+        """Iterate, then restart from the average if that has closed enough of the gap."""
+        self._iterate(count)
+        self.iterations += count
+        self._age += count
+        multipliers = np.minimum(self._clients[TOTAL] / self._age, self.core.caps)
+        openness = self._sites[TOTAL] / self._age
+        lower, upper, gains = self._evaluate(multipliers, openness)
+        if lower > self.lower:
+            self.lower, self.multipliers, self.gains = lower, multipliers, gains
+        if upper < self.upper:
+            self.upper, self.openness = upper, openness
+        if upper - lower < 0.5 * self._restart_gap or self._age >= 0.3 * self.iterations:
+            self._rebalance(multipliers, openness)
+            self._restart(multipliers, openness, gains, upper - lower)
+
+    def _iterate(self, count: int) -> None:
+        lists, clients, sites, gains = self._lists, self._clients, self._sites, self._gains
+        if len(self._shares) == 1:
+            self._price = saddle.iterate(lists, clients, sites, gains[0], self.p, self._price, count)
+            return
+
+        def move(share: tuple[int, int, int]) -> None:
+            saddle.move_multipliers(lists, share[1], share[2], clients, sites[VALUE], gains[share[0]])
+
+        for _ in range(count):
+            parallel_map(move, self._shares)
+            self._price = saddle.move_openness(sites, gains.sum(axis=0), self.p, self._price)
+
+    def _evaluate(self, multipliers: Floats, openness: Floats) -> tuple[float, float, Floats]:
+        def evaluate(share: tuple[int, int, int]) -> float:
+            return saddle.evaluate(self._lists, share[1], share[2], multipliers, openness, self._gains[share[0]])
+
+        self._gains.fill(0)
+        upper = sum(parallel_map(evaluate, self._shares))
+        gains = self._gains.sum(axis=0)
+        return float(multipliers.sum() - np.partition(gains, -self.p)[-self.p :].sum()), upper, gains
+
+    def _rebalance(self, multipliers: Floats, openness: Floats) -> None:
+        dual = (np.square(multipliers - self._anchor[0]) / self._clients[STEP]).sum()
+        primal = (np.square(openness - self._anchor[1]) / self._sites[STEP]).sum()
+        if dual > 0 and primal > 0:
+            self.balance *= min(max(BIAS * np.sqrt(dual / primal), 1 / 16), 16) ** SMOOTH
+            self.balance = min(max(self.balance, 1e-6), 1.0)
+
+    def _restart(self, multipliers: Floats, openness: Floats, gains: Floats, gap: float) -> None:
+        clients, sites = self._clients, self._sites
+        moving = np.clip(20 * openness, IDLE, 1.0)
+        mass = saddle.measure_coupling(self._lists, multipliers, self.scale, moving, clients[STEP])
+        clients[STEP] = BOOST * self.balance * self.scale / np.maximum(clients[STEP], CROWD)
+        sites[STEP] = (moving if RIG else 1) / (self.balance * np.where(mass > 0, mass, self.scale.max(initial=1e-100)))
+        clients[VALUE], sites[VALUE], sites[LAST_GAIN] = multipliers, openness, gains
+        clients[TOTAL], sites[TOTAL] = 0, 0
+        self._anchor, self._age, self._restart_gap = (multipliers, openness), 0, gap

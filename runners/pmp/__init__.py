@@ -1,0 +1,1 @@
+"""The stages of the default p-median method. Each reports to a Run."""

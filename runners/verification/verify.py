@@ -1,0 +1,130 @@
+"""`verify`: recompute a result's feasibility, objective and bound from the input alone."""
+
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import Ints
+from ...data.continuous import CONTINUOUS_METRICS, client_points
+from ...data.errors import InputError, VerificationError, name_some
+from ...data.problem import Problem
+from ...data.result import OPTIMAL_GAP, Result, relative_gap
+from ...data.solution import CAPACITY_TOLERANCE, Certificate
+from .dual import plain_bound, site_values
+from .tree import replay
+
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The recomputed objective, and the certificate's bound if there is one. `notes` say what was not checked."""
+
+    objective: float
+    bound: float | None
+    notes: tuple[str, ...] = ()
+
+
+def verify(problem: Problem, result: Result | str | os.PathLike[str]) -> Verification:
+    """Check a result, or its file. Raises VerificationError, naming what does not hold."""
+    result = result if isinstance(result, Result) else Result.load(result)
+    recorded = result.input.get("fingerprint", problem.fingerprint)
+    _require(recorded == problem.fingerprint, "the input is not the data that was solved: its fingerprint differs")
+    assignment = np.asarray(result.assignment)
+    _require(assignment.shape == (problem.n_clients,), f"the assignment does not list all {problem.n_clients} clients")
+    _require(0 <= assignment.min() <= assignment.max() < result.p, f"the assignment points outside p = {result.p}")
+    cost_of = _cost_of_centres if result.problem in CONTINUOUS_METRICS else _cost_of_medians
+    objective = cost_of(problem, result, assignment)
+    _require(
+        math.isclose(objective, result.objective, rel_tol=TOLERANCE),
+        f"the objective is stated as {result.objective:.12g}, but the "
+        f"{'centres' if result.medians is None else 'medians'} and assignment cost {objective:.12g}",
+    )
+    certificate = result.certificate
+    if certificate is not None:
+        proved = _proved_bound(problem, result, certificate)
+        _require(
+            certificate.bound <= proved + TOLERANCE * abs(proved),
+            f"the certificate's bound is stated as {certificate.bound:.12g}, but its evidence proves {proved:.12g}",
+        )
+    return Verification(objective, None if certificate is None else certificate.bound, _check_claims(result))
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise VerificationError(fault)
+
+
+def _cost_of_medians(problem: Problem, result: Result, assignment: Ints) -> float:
+    medians, number = result.medians or [], {name: site for site, name in enumerate(problem.site_ids)}
+    unknown = [name for name in medians if name not in number]
+    _require(not unknown, f"these medians are not sites of the input: {name_some(unknown)}")
+    _require(len(set(medians)) == len(medians) == result.p, f"the medians are not {result.p} distinct sites")
+    sites = np.array([number[name] for name in medians])
+    shut = [problem.site_ids[site] for site in np.setdiff1d(problem.existing, sites)]
+    _require(not shut, f"the medians leave out existing sites: {name_some(shut)}")
+    distances = problem.distances.paired(np.arange(problem.n_clients), sites[assignment])
+    stranded = [problem.client_ids[client] for client in np.flatnonzero(np.isinf(distances))]
+    _require(not stranded, f"these clients are assigned to medians they cannot reach: {name_some(stranded)}")
+    _require((result.problem == "cpmp") == (problem.capacities is not None), f"the input is no {result.problem} problem")
+    if problem.capacities is not None:
+        loads = np.bincount(assignment, problem.loads, result.p)
+        over = [medians[k] for k in np.flatnonzero(loads > problem.capacities[sites] * (1 + CAPACITY_TOLERANCE))]
+        _require(not over, f"these medians are loaded beyond their capacity: {name_some(over)}")
+    return math.fsum(distances * problem.weights)
+
+
+def _cost_of_centres(problem: Problem, result: Result, assignment: Ints) -> float:
+    try:
+        points = client_points(problem, result.problem)
+    except InputError as error:
+        raise VerificationError(f"the input is no {result.problem} problem: {error}") from error
+    centres = np.asarray(result.centres, float)
+    _require(centres.shape == (result.p, points.shape[1]), f"the centres are not {result.p} points of the input's space")
+    _require(np.isfinite(centres).all(), "the centres have coordinates that are not finite")
+    squares = np.square(points - centres[assignment]).sum(axis=1)
+    return math.fsum(problem.weights * (squares if result.problem == "ssc" else np.sqrt(squares)))
+
+
+def _proved_bound(problem: Problem, result: Result, certificate: Certificate) -> float:
+    multipliers, p = np.asarray(certificate.multipliers, float), result.p
+    sound = multipliers.shape == (problem.n_clients,) and np.isfinite(multipliers).all()
+    _require(sound, "the certificate does not hold one finite multiplier for each client")
+    if certificate.bound <= 0:
+        return 0.0
+    if result.problem in CONTINUOUS_METRICS:
+        from .continuous import continuous_bound
+
+        return continuous_bound(problem, result.problem, p, certificate)
+    if certificate.tree is not None:
+        bound = replay(problem, p, multipliers, certificate.tree)
+    elif result.problem == "cpmp":
+        from .knapsack import knapsack_reduced_costs
+
+        bound = plain_bound(problem, p, multipliers, knapsack_reduced_costs(problem, multipliers))
+    else:
+        bound = plain_bound(problem, p, multipliers, site_values(problem, multipliers, np.arange(problem.n_sites)))
+    return float(math.ceil(bound)) if problem.integral and math.isfinite(bound) else bound
+
+
+def _check_claims(result: Result) -> tuple[str, ...]:
+    """The stated bound, gap and status must follow from the objective and the certificate."""
+    bound, certified = result.lower_bound, None if result.certificate is None else result.certificate.bound
+    if bound is None:
+        bare = result.status == "feasible" and result.gap is None
+        _require(bare, f"the result has no lower bound, yet its status is {result.status} and its gap {result.gap}")
+        return ("The result states no lower bound.",)
+    _require(bound <= result.objective * (1 + TOLERANCE), f"the lower bound {bound:.12g} exceeds the objective")
+    if result.bound_source != "solver":
+        matches = certified is not None and math.isclose(bound, certified, rel_tol=TOLERANCE)
+        _require(matches, f"the lower bound is stated as {bound:.12g}, but the certificate's bound is {certified}")
+    gap = relative_gap(result.objective, bound)
+    agrees = result.gap is not None and abs(result.gap - gap) <= TOLERANCE
+    _require(agrees, f"the gap is stated as {result.gap}, but the objective and the lower bound give {gap:.6g}")
+    status = "optimal" if gap <= OPTIMAL_GAP else "bounded"
+    _require(result.status == status, f"the status is stated as {result.status}, but the gap makes it {status}")
+    if result.bound_source == "solver":
+        return (f"The lower bound {bound:.12g} rests on a MIP solver's word and was not recomputed.",)
+    return ()
