@@ -1,0 +1,168 @@
+"""ALT, Cooper's alternation of allocation and location, with Taillard's initial solution (Algorithms 1 and 2)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.distances.metrics import MANHATTAN
+from ...data.jit import search_kernel
+from .layout import Layout, entity_costs, link, make_layout, move_onto, raw_distance, weighted_cost
+from .location import locate
+from .space import Space
+
+#: Asked between kernel calls; True ends the procedure with what it has.
+Stop = Callable[[], bool]
+
+SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-6, 1e-14
+MOST_ROUNDS = 400
+NO_SITES = np.empty(0, np.int64)
+
+
+def initial_layout(space: Space, p: int, existing: Ints, rng: np.random.Generator, stop: Stop) -> Layout:
+    """Algorithm 2: after the existing sites or a random entity, each centre goes to the costliest entity."""
+    sites, centres = np.zeros(p, np.int64), np.zeros((p, space.points.shape[1]))
+    sites[: len(existing)], centres[: len(existing)] = existing, space.site_points[existing]
+    layout = make_layout(space, centres, sites, np.arange(p) < len(existing), np.zeros(space.size, np.int64))
+    layout.gap[:] = np.inf
+    costs, target, step = np.empty(space.size), int(rng.integers(space.size)), max(1, 50_000_000 // _width(space))
+    for first in range(0, p, step):
+        if first and stop():
+            for centre in range(first, p):
+                if not layout.fixed[centre]:
+                    move_onto(space, layout, centre, int(rng.integers(space.size)))
+            break
+        target = _spread(space, layout, first, min(first + step, p), target, costs)
+    link(layout)
+    return layout
+
+
+def alt(
+    space: Space, layout: Layout, stop: Stop, tolerance: float = SEARCH_TOLERANCE, rounds: int = MOST_ROUNDS
+) -> None:
+    """Algorithm 1, in place: allocate and locate in turn until no centre moves."""
+    step = max(1, min(rounds, 4_000_000 // _width(space)))
+    for _ in range(0, max(rounds, 1), step):
+        if alternate(space, layout, min(step, rounds), tolerance) or stop():
+            return
+
+
+def _width(space: Space) -> int:
+    return space.size * max(2, space.points.shape[1])
+
+
+@search_kernel
+def _spread(space: Space, layout: Layout, first: int, last: int, target: int, costs: Floats) -> int:
+    points, centres, table, gap = space.points, layout.centres, space.table, layout.gap
+    for centre in range(first, last):
+        if not layout.fixed[centre]:
+            move_onto(space, layout, centre, target)
+        worst = -np.inf
+        for entity in range(len(gap)):
+            if len(table):
+                new = table[layout.sites[centre], space.clients[entity]]
+            else:
+                new = raw_distance(points, entity, centres, centre, space.rule[0])
+            if new < gap[entity]:
+                gap[entity], layout.label[entity] = new, centre
+                cost = new if len(table) else weighted_cost(new, space.weights[entity], space.rule, space.penalty)
+                costs[entity] = cost - space.floor[entity]
+            if costs[entity] > worst:
+                target, worst = entity, costs[entity]
+    return target
+
+
+@search_kernel
+def alternate(space: Space, layout: Layout, rounds: int, tolerance: float) -> bool:
+    """At most this many location steps, each between two allocations. Returns whether the layout has settled."""
+    n, p = len(layout.gap), len(layout.sites)
+    members, gathered = np.empty(n, np.int64), np.empty((space.points.shape[1] + 2, n))
+    movers, rivals, apart = np.empty(p, np.int64), np.empty(p, np.int64), np.empty(p)
+    for done in range(rounds + 1):
+        _allocate(space, layout, movers, rivals, apart)
+        settled = True
+        for centre in range(p):
+            if layout.head[centre] < 0 and not layout.fixed[centre]:
+                if not _employ(space, layout, centre, gathered[0], apart):
+                    break
+                _allocate(space, layout, movers, rivals, apart)
+        for centre in range(p):
+            settled &= layout.fixed[centre] or not layout.stale[centre]
+        if settled or done == rounds:
+            return settled
+        locate(space, layout, tolerance, members, gathered)
+    return False
+
+
+@search_kernel
+def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, apart: Floats) -> None:
+    """Step 2a. Only pairs of centres of which one moved can trade entities.
+
+    With coordinates, the triangle inequality also rules out a centre over twice as far from the entity's own.
+    """
+    points, table, clients, metric = space.points, space.table, space.clients, space.rule[0]
+    centres, sites, _, label, gap, head, following, radius, moved, stale = layout
+    tabled, double, n_movers = len(table) > 0, 2.0 if metric == MANHATTAN else 4.0, 0
+    for centre in range(len(sites)):
+        movers[n_movers] = centre
+        n_movers += moved[centre]
+    for centre in range(len(sites)):
+        if moved[centre]:
+            entity, widest = head[centre], 0.0
+            while entity >= 0:
+                if tabled:
+                    gap[entity] = table[sites[centre], clients[entity]]
+                else:
+                    gap[entity] = raw_distance(points, entity, centres, centre, metric)
+                entity, widest = following[entity], max(widest, gap[entity])
+            radius[centre] = widest
+        count, closest, reach = 0, np.inf, double * radius[centre]
+        for k in range(len(sites) if moved[centre] else n_movers):
+            other = k if moved[centre] else movers[k]
+            between = raw_distance(centres, centre, centres, other, metric)
+            if between < reach and other != centre:
+                rivals[count], apart[count], closest = other, between, min(closest, between)
+                count += 1
+        before, entity = -1, head[centre] if count else -1
+        while entity >= 0:
+            best, least, after = centre, gap[entity], following[entity]
+            for k in range(count if closest < double * least else 0):
+                if tabled:
+                    new = table[sites[rivals[k]], clients[entity]]
+                else:
+                    new = raw_distance(points, entity, centres, rivals[k], metric)
+                if new < least:
+                    best, least = rivals[k], new
+            if best == centre:
+                before = entity
+            else:
+                if before < 0:
+                    head[centre] = after
+                else:
+                    following[before] = after
+                following[entity], head[best], label[entity], gap[entity] = head[best], entity, best, least
+                radius[best] = max(radius[best], least)
+                stale[centre] = stale[best] = True
+            entity = after
+    for k in range(n_movers):
+        moved[movers[k]] = False
+
+
+@search_kernel
+def _employ(space: Space, layout: Layout, unused: int, costs: Floats, shares: Floats) -> bool:
+    """Move an unused centre to the costliest entity of the costliest centre. Returns False if none can gain."""
+    total, heaviest, farthest = entity_costs(space, layout, costs), 0, -1
+    for centre in range(len(shares)):
+        shares[centre] = 0.0
+    for entity in range(len(costs)):
+        costs[entity] -= space.floor[entity]
+        shares[layout.label[entity]] += costs[entity]
+    for centre in range(len(shares)):
+        heaviest = centre if shares[centre] > shares[heaviest] else heaviest
+    for entity in range(len(costs)):
+        if layout.label[entity] == heaviest and (farthest < 0 or costs[entity] > costs[farthest]):
+            farthest = entity
+    if farthest < 0 or costs[farthest] <= 1e-13 * total:
+        return False
+    move_onto(space, layout, unused, farthest)
+    return True

@@ -1,0 +1,64 @@
+"""CLS, the candidate list search (Algorithm 3)."""
+
+import numpy as np
+
+from ...data.arrays import Ints
+from ...data.jit import search_kernel
+from .alt import MOST_ROUNDS, SEARCH_TOLERANCE, Stop, alt, alternate
+from .layout import Layout, Report, copy_layout, entity_costs, move_onto
+from .space import Space
+
+# Entities times iterations in one kernel call.
+_CALL_SIZE = 200_000
+
+
+def cls(
+    space: Space, layout: Layout, q: int, rng: np.random.Generator, stop: Stop, report: Report | None = None
+) -> None:
+    """Try q times to move a centre onto a costly entity and run ALT, keeping what is better. In place."""
+    alt(space, layout, stop)
+    free = np.flatnonzero(~layout.fixed)
+    if len(free) == 0 or layout.p == 1:
+        return
+    entities, trial, cursor = rng.permutation(space.size), layout.clone(), 0
+    step, turns = max(1, _CALL_SIZE // space.size), free[:0]
+    for first in range(0, q, step):
+        if stop():
+            return
+        count = min(step, q - first)
+        if len(turns) < count:
+            passes = rng.random((-(-count // len(free)), len(free))).argsort(axis=1)
+            turns = np.concatenate([turns, free[passes.ravel()]])
+        cursor = _perturb(space, layout, trial, turns[:count], entities, cursor, first, q, MOST_ROUNDS)
+        turns = turns[count:]
+        if report is not None:
+            report(layout)
+
+
+@search_kernel
+def _perturb(
+    space: Space, best: Layout, trial: Layout, turns: Ints, entities: Ints, cursor: int, first: int, q: int, rounds: int
+) -> int:
+    """One iteration for each centre in `turns`. Returns the place reached in the permutation of the entities."""
+    n = len(entities)
+    costs, trial_costs = np.empty(n), np.empty(n)
+    value = entity_costs(space, best, costs)
+    for k in range(len(turns)):
+        largest = mean = 0.0
+        for entity in range(n):
+            largest = max(largest, costs[entity] - space.floor[entity])
+            mean += (costs[entity] - space.floor[entity]) / n
+        threshold = min(largest, largest - (largest - mean) * (first + k + 1) / q)
+        for _ in range(n):
+            cursor = cursor + 1 if cursor + 1 < n else 0
+            if costs[entities[cursor]] - space.floor[entities[cursor]] >= threshold:
+                break
+        move_onto(space, trial, turns[k], entities[cursor])
+        alternate(space, trial, rounds, SEARCH_TOLERANCE)
+        reached = entity_costs(space, trial, trial_costs)
+        if reached < value:
+            value, costs, trial_costs = reached, trial_costs, costs
+            copy_layout(trial, best)
+        else:
+            copy_layout(best, trial)
+    return cursor

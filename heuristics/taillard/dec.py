@@ -1,0 +1,107 @@
+"""DEC, the decomposition into regions that a dynamic programme recombines (Algorithm 5)."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...data.arrays import Ints
+from ...data.threads import parallel_map
+from .alt import NO_SITES, Stop, alt, initial_layout
+from .cls import cls
+from .layout import Layout, make_layout, move_onto, objective
+from .lopt import group_members
+from .space import Space
+
+
+def recombine(values: Sequence[Mapping[int, float]], most: int, opening_cost: float = 0.0) -> list[int] | None:
+    """The number of centres for each region, at most `most` in all, with the least value plus opening costs.
+
+    values[i][j] is the paper's f(i, j). Returns None if every choice needs more centres.
+    """
+    best, choices = np.zeros(most + 1), np.zeros((len(values), most + 1), np.int32)
+    for region, row in enumerate(values):
+        before, best = best, np.full(most + 1, np.inf)
+        for count in sorted(count for count in row if count <= most):
+            reached = before[: most + 1 - count] + (row[count] + opening_cost * count)
+            better = reached < best[count:]
+            best[count:][better], choices[region, count:][better] = reached[better], count
+    if best[most] == np.inf:
+        return None
+    counts = []
+    for chosen in choices[::-1]:
+        counts.append(int(chosen[most]))
+        most -= counts[-1]
+    return counts[::-1]
+
+
+class Decomposition:
+    """The regions and their table of solutions. One table serves any number of centres from `p` up, and grows on demand."""
+
+    def __init__(
+        self, space: Space, p: int, existing: Ints, u: int, v: int, rng: np.random.Generator, stop: Stop
+    ) -> None:
+        """Steps 1 to 3."""
+        self.space, self.v, self.rng, self.stop = space, v, rng, stop
+        # Every region takes a centre, so with existing sites there must be few enough of them.
+        t = min(math.isqrt(p), p - len(existing) + 1)
+        auxiliary = initial_layout(space, t, NO_SITES, rng, stop)
+        cls(space, auxiliary, u, rng, stop)
+        used, members = np.unique(auxiliary.label), group_members(auxiliary.label, t)
+        self.regions = [members(region) for region in used[:, None]]
+        homes = auxiliary.label[np.searchsorted(space.clients, space.home[existing])]
+        self.existing = [existing[homes == region] for region in used]
+        self.values: list[dict[int, float]] = [{} for _ in used]
+        self._placements: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
+        self._solve_around([p // len(used)] * len(used))
+        if recombine(self.values, p) is None:
+            self._solve_around([0] * len(used))
+
+    def counts(self, most: int, opening_cost: float = 0.0) -> list[int]:
+        """Steps 4 and 5: recombine, and extend the table around the choice until it holds the choice's neighbours."""
+        while True:
+            counts = recombine(self.values, most, opening_cost)
+            assert counts is not None
+            if self.stop() or not self._solve_around(counts):
+                return counts
+
+    def layout(self, counts: Sequence[int], p: int) -> Layout:
+        """Join the regions' solutions, add centres up to p, and let entities cross the borders."""
+        space, first = self.space, 0
+        centres, label = np.zeros((p, space.points.shape[1])), np.empty(space.size, np.int64)
+        sites, fixed = np.zeros(p, np.int64), np.zeros(p, bool)
+        for region, count in enumerate(counts):
+            own = slice(first, first + count)
+            centres[own], sites[own], fixed[own], local = self._placements[region, count]
+            label[self.regions[region]], first = local + first, first + count
+        layout = make_layout(space, centres, sites, fixed, label)
+        for spare in range(first, p):
+            move_onto(space, layout, spare, int(self.rng.integers(space.size)))
+        alt(space, layout, self.stop)
+        return layout
+
+    def _solve_around(self, counts: Sequence[int]) -> bool:
+        """Fill the table for one centre fewer, as many, and one more. Returns whether anything was missing."""
+        missing = []
+        for region, count in enumerate(counts):
+            low = max(1, len(self.existing[region]))
+            high = len(self.regions[region]) + len(self.existing[region])
+            wanted = {min(max(count + change, low), high) for change in (-1, 0, 1)}
+            missing += [(region, j) for j in sorted(wanted - self.values[region].keys())]
+        tasks = list(zip(missing, self.rng.spawn(len(missing)), strict=True))
+        solved = parallel_map(lambda task: self._solve(*task[0], task[1]), tasks)
+        for (region, count), (value, layout) in zip(missing, solved, strict=True):
+            self.values[region][count] = value
+            self._placements[region, count] = layout.centres, layout.sites, layout.fixed, layout.label.astype(np.int32)
+        return bool(missing)
+
+    def _solve(self, region: int, count: int, rng: np.random.Generator) -> tuple[float, Layout]:
+        part = self.space.part(self.regions[region])
+        layout = initial_layout(part, count, self.existing[region], rng, self.stop)
+        cls(part, layout, self.v, rng, self.stop)
+        return objective(part, layout), layout
+
+
+def dec(space: Space, p: int, existing: Ints, u: int, v: int, rng: np.random.Generator, stop: Stop) -> Layout:
+    decomposition = Decomposition(space, p, existing, u, v, rng, stop)
+    return decomposition.layout(decomposition.counts(p), p)

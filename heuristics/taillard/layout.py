@@ -1,0 +1,157 @@
+"""Centres with the entities allocated to them: the state that the procedures change in place."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Ints
+from ...data.distances.metrics import (
+    COSINE,
+    EARTH_RADIUS_KM,
+    EUCLIDEAN,
+    HAVERSINE,
+    MANHATTAN,
+    TSPLIB_ATT,
+    TSPLIB_GEO,
+    TSPLIB_RADIUS_KM,
+)
+from ...data.distances.tiles import CEIL, NEAREST, NO_ROUNDING, Rule
+from ...data.jit import search_kernel
+from .space import MEDIAN, Space
+
+
+class Layout(NamedTuple):
+    #: Coordinates, and for the p-median the site numbers. Two centres may share a site during a search.
+    centres: Floats
+    sites: Ints
+    #: Existing sites, which never move.
+    fixed: Flags
+    #: Each entity's centre, and its raw distance to it (its weighted cost, when costs come from a table).
+    label: Ints
+    gap: Floats
+    #: A centre's entities are a chain: head[centre], following[entity], ..., -1.
+    head: Ints
+    following: Ints
+    #: No entity of the centre has a larger gap.
+    radius: Floats
+    #: Centres that moved since the last allocation, and those whose entities changed since they were located.
+    moved: Flags
+    stale: Flags
+
+    @property
+    def p(self) -> int:
+        return len(self.sites)
+
+    def clone(self) -> "Layout":
+        return Layout(*(array.copy() for array in self))  # type: ignore[attr-defined]
+
+
+#: Is shown the layout now and then during a long procedure.
+Report = Callable[[Layout], None]
+
+
+def make_layout(space: Space, centres: Floats, sites: Ints, fixed: Flags, label: Ints) -> Layout:
+    """A layout that owns these arrays. Any labels will do, but good ones save the first allocation much work."""
+    n, p = space.size, len(sites)
+    chains = np.empty(p, np.int64), np.empty(n, np.int64)
+    layout = Layout(centres, sites, fixed, label, np.empty(n), *chains, np.empty(p), np.ones(p, bool), np.ones(p, bool))
+    link(layout)
+    return layout
+
+
+def layout_at_sites(space: Space, sites: Ints, existing: Ints, label: Ints) -> Layout:
+    return make_layout(space, space.site_points[sites], np.array(sites), np.isin(sites, existing), np.maximum(label, 0))
+
+
+def layout_at_centres(space: Space, centres: Floats, label: Ints) -> Layout:
+    p = len(centres)
+    return make_layout(space, np.array(centres, order="C"), np.zeros(p, np.int64), np.zeros(p, bool), np.array(label))
+
+
+def distinct_sites(space: Space, layout: Layout) -> Ints:
+    """The layout's sites, with unused ones in the place of repeats."""
+    sites = np.unique(layout.sites)
+    if len(sites) == layout.p:
+        return sites
+    return np.concatenate([sites, np.setdiff1d(np.arange(len(space.home)), sites)[: layout.p - len(sites)]])
+
+
+@search_kernel
+def link(layout: Layout) -> None:
+    """Chain the entities by their labels."""
+    head, following, label = layout.head, layout.following, layout.label
+    for centre in range(len(head)):
+        head[centre] = -1
+    for entity in range(len(label) - 1, -1, -1):
+        following[entity], head[label[entity]] = head[label[entity]], entity
+
+
+@search_kernel
+def raw_distance(first: Floats, i: int, second: Floats, k: int, metric: int) -> float:
+    if first.shape[1] == 2 and metric != MANHATTAN:
+        return (first[i, 0] - second[k, 0]) ** 2 + (first[i, 1] - second[k, 1]) ** 2
+    raw = 0.0
+    for axis in range(first.shape[1]):
+        step = first[i, axis] - second[k, axis]
+        raw += abs(step) if metric == MANHATTAN else step * step
+    return raw
+
+
+@search_kernel
+def weighted_cost(raw: float, weight: float, rule: Rule, penalty: float) -> float:
+    metric, rounding, limit = rule
+    distance = raw
+    if metric == EUCLIDEAN:
+        distance = np.sqrt(raw)
+    elif metric == COSINE:
+        distance = raw / 2
+    elif metric == TSPLIB_ATT:
+        distance = np.sqrt(raw / 10)
+    elif metric == HAVERSINE or metric == TSPLIB_GEO:  # noqa: SIM109 (a tuple is slower to compile and to test)
+        distance = (
+            2 * (EARTH_RADIUS_KM if metric == HAVERSINE else TSPLIB_RADIUS_KM) * np.arcsin(min(raw**0.5 / 2, 1.0))
+        )
+    if rounding != NO_ROUNDING:
+        distance = np.ceil(distance) if rounding == CEIL else np.floor(distance + 0.5 * (rounding == NEAREST))
+    return distance * weight if distance <= limit else penalty
+
+
+@search_kernel
+def entity_costs(space: Space, layout: Layout, costs: Floats) -> float:
+    """Write each entity's weighted dissimilarity, and return their sum."""
+    gap, weights, rule, penalty = layout.gap, space.weights, space.rule, space.penalty
+    tabled, total = len(space.table) > 0, 0.0
+    for entity in range(len(gap)):
+        costs[entity] = gap[entity] if tabled else weighted_cost(gap[entity], weights[entity], rule, penalty)
+        total += costs[entity]
+    return total
+
+
+def objective(space: Space, layout: Layout) -> float:
+    return entity_costs(space, layout, np.empty(space.size))
+
+
+@search_kernel
+def move_onto(space: Space, layout: Layout, centre: int, entity: int) -> None:
+    """Put the centre on the entity or, for the p-median, on the site nearest to it."""
+    source, row = space.points, entity
+    if space.step == MEDIAN:
+        source, row = space.site_points, space.nearest_site[space.clients[entity]]
+        layout.sites[centre] = row
+    for axis in range(source.shape[1]):
+        layout.centres[centre, axis] = source[row, axis]
+    layout.moved[centre] = layout.stale[centre] = True
+
+
+@search_kernel
+def copy_layout(source: Layout, target: Layout) -> None:
+    for centre in range(len(source.sites)):
+        for axis in range(source.centres.shape[1]):
+            target.centres[centre, axis] = source.centres[centre, axis]
+        target.sites[centre], target.head[centre] = source.sites[centre], source.head[centre]
+        target.radius[centre] = source.radius[centre]
+        target.moved[centre], target.stale[centre] = source.moved[centre], source.stale[centre]
+    for entity in range(len(source.label)):
+        target.label[entity], target.gap[entity] = source.label[entity], source.gap[entity]
+        target.following[entity] = source.following[entity]

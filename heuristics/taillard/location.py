@@ -1,0 +1,101 @@
+"""The location steps: the one place where PMP, MWP and SSC differ."""
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.distances.metrics import EUCLIDEAN
+from ...data.distances.tiles import NO_ROUNDING
+from ...data.geometry import centroid, weber_point
+from ...data.jit import search_kernel
+from .layout import Layout, raw_distance, weighted_cost
+from .space import MEDIAN, WEBER, Space
+
+WEISZFELD_STEPS = 30
+# A cluster tries all of its sites while that takes this many costs. A larger one walks downhill through short lists.
+ENUMERATION_COSTS = 4096
+TABLE_ENUMERATION_COSTS = 16384
+SHORT_LIST = 16
+
+
+@search_kernel
+def locate(space: Space, layout: Layout, tolerance: float, members: Ints, gathered: Floats) -> None:
+    """Step 2b of ALT, for the centres whose entities changed. `gathered` has a row for each axis, then the weights."""
+    points, weights, following, centres = space.points, space.weights, layout.following, layout.centres
+    dimension = points.shape[1]
+    for centre in range(len(centres)):
+        if not layout.stale[centre] or layout.fixed[centre]:
+            continue
+        layout.stale[centre] = False
+        size, entity = 0, layout.head[centre]
+        while entity >= 0:
+            members[size], gathered[dimension, size] = entity, weights[entity]
+            for axis in range(dimension):
+                gathered[axis, size] = points[entity, axis]
+            size, entity = size + 1, following[entity]
+        if size == 0:
+            continue
+        if space.step == MEDIAN:
+            layout.moved[centre] = layout.stale[centre] = _best_site(space, layout, centre, members, gathered, size)
+            continue
+        if space.step == WEBER:
+            layout.stale[centre] = not weber_point(gathered, size, centres, centre, WEISZFELD_STEPS, tolerance)
+        else:
+            centroid(gathered, size, centres, centre)
+        layout.moved[centre] = True
+
+
+@search_kernel
+def _best_site(space: Space, layout: Layout, centre: int, members: Ints, gathered: Floats, size: int) -> bool:
+    """Move the centre to the best of its candidate sites. Returns whether that is another site."""
+    table, clients, site_points, rule = space.table, space.clients, space.site_points, space.rule
+    sites = _candidates(space, layout, centre, members, size)
+    plain_plane = site_points.shape[1] == 2 and rule[0] == EUCLIDEAN and rule[1] == NO_ROUNDING and rule[2] == np.inf
+    points, weights, best, least = space.points, space.weights, sites[0], np.inf
+    for site in sites:
+        total = 0.0
+        if len(table):
+            for k in range(size):
+                total += table[site, clients[members[k]]]
+        elif plain_plane:
+            x, y = site_points[site, 0], site_points[site, 1]
+            for k in range(size):
+                total += gathered[2, k] * np.sqrt((gathered[0, k] - x) ** 2 + (gathered[1, k] - y) ** 2)
+        else:
+            for k in range(size):
+                raw = raw_distance(points, members[k], site_points, site, rule[0])
+                total += weighted_cost(raw, weights[members[k]], rule, space.penalty)
+        if total < least * (1 - 1e-12):
+            best, least = site, total
+    layout.sites[centre] = best
+    for axis in range(site_points.shape[1]):
+        layout.centres[centre, axis] = site_points[best, axis]
+    return best != sites[0]
+
+
+@search_kernel
+def _candidates(space: Space, layout: Layout, centre: int, members: Ints, size: int) -> Ints:
+    """The centre's own site, then the nearest sites whose home is among its entities; in a small table, every site."""
+    tabled, start, hosted = len(space.table) > 0, space.host_start, space.hosted
+    room = min(len(hosted), max(SHORT_LIST, (TABLE_ENUMERATION_COSTS if tabled else ENUMERATION_COSTS) // size))
+    sites, keys, count, farthest = np.empty(room + 1, np.int64), np.empty(room + 1), 1, 1
+    sites[0] = layout.sites[centre]
+    if tabled and len(hosted) <= 4 * SHORT_LIST and room == len(hosted):
+        for site in range(room):
+            sites[site + 1] = site
+        return sites
+    for k in range(size):
+        client = space.clients[members[k]]
+        for at in range(start[client], start[client + 1]):
+            if tabled:
+                key = layout.gap[members[k]] / max(space.weights[members[k]], 1e-300)
+            else:
+                key = raw_distance(space.site_points, hosted[at], layout.centres, centre, space.rule[0])
+            if count <= room:
+                sites[count], keys[count] = hosted[at], key
+                farthest = count if key > keys[farthest] else farthest
+                count += 1
+            elif key < keys[farthest]:
+                sites[farthest], keys[farthest] = hosted[at], key
+                for other in range(1, count):
+                    farthest = other if keys[other] > keys[farthest] else farthest
+    return sites[:count]
