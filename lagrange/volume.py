@@ -5,9 +5,46 @@ from collections.abc import Callable
 import numpy as np
 
 from ..data.arrays import Floats
+from ..data.jit import search_kernel
 
 #: multipliers -> (Lagrangean value, 1 - times each client is served, 0/1 for each site that opens)
 Pricing = Callable[[Floats], tuple[float, Floats, Floats]]
+
+# Steps without an improvement before the step is shortened.
+PATIENCE = 20
+LEAST_BLEND = 0.01
+
+
+@search_kernel
+def _step(multipliers: Floats, direction: Floats, scale: Floats, low: Floats, high: Floats, rise: float) -> Floats:
+    """The point along `direction` at which a linear function would have risen by `rise`, kept within the limits."""
+    length = 0.0
+    for k in range(len(direction)):
+        blocked = multipliers[k] >= high[k] if direction[k] > 0 else multipliers[k] <= low[k]
+        length += 0.0 if blocked else scale[k] * direction[k] * direction[k]
+    step, trial = rise / length if length > 1e-200 else 0.0, np.empty(len(direction))
+    for k in range(len(direction)):
+        trial[k] = min(max(multipliers[k] + step * scale[k] * direction[k], low[k]), high[k])
+    return trial
+
+
+@search_kernel
+def _average(
+    direction: Floats, subgradient: Floats, openness: Floats, opened: Floats, scale: Floats, most: float
+) -> bool:
+    """Blend in the share, up to `most`, that makes the direction shortest. Returns whether the two were aligned."""
+    old, mixed, new = 0.0, 0.0, 0.0
+    for k in range(len(direction)):
+        old += scale[k] * direction[k] * direction[k]
+        mixed += scale[k] * direction[k] * subgradient[k]
+        new += scale[k] * subgradient[k] * subgradient[k]
+    spread = old - 2 * mixed + new
+    share = min(max((old - mixed) / spread, most / 10), most) if spread > 0 else most
+    for k in range(len(direction)):
+        direction[k] += share * (subgradient[k] - direction[k])
+    for k in range(len(openness)):
+        openness[k] += share * (opened[k] - openness[k])
+    return mixed >= 0
 
 
 class Volume:
@@ -33,16 +70,14 @@ class Volume:
         if len(self.openness) != len(opened):
             self.openness = opened.astype(float)
         for _ in range(iterations):
-            scaled = self.scale * self.direction
-            length = float(np.einsum("i,i", scaled, self.direction))
-            if length == 0 or self.value >= target:
+            if self.value >= target:
                 return
-            step = self.step_factor * max(target - self.value, 1e-4 * abs(target)) / length
-            trial = np.clip(self.multipliers + step * scaled, low, high)
+            rise = self.step_factor * max(target - self.value, 1e-4 * abs(target))
+            trial = _step(self.multipliers, self.direction, self.scale, low, high, rise)
             value, subgradient, opened = price(trial)
-            self._adapt(value > self.value, float(np.einsum("i,i", subgradient, scaled)) >= 0)
-            self.direction += self.blend * (subgradient - self.direction)
-            self.openness += self.blend * (opened - self.openness)
+            subgradient, opened = np.asarray(subgradient, float), np.asarray(opened, float)
+            aligned = _average(self.direction, subgradient, self.openness, opened, self.scale, self.blend)
+            self._adapt(value > self.value, aligned)
             if value > self.value:
                 self.value, self.multipliers = value, trial
 
@@ -50,7 +85,7 @@ class Volume:
         self._failures = 0 if improved else self._failures + 1
         if improved and aligned:
             self.step_factor = min(2.0, 1.1 * self.step_factor)
-        elif self._failures >= 20:
+        elif self._failures >= PATIENCE:
             self._failures = 0
             self.step_factor *= 0.66
-            self.blend = max(0.01, 0.9 * self.blend)
+            self.blend = max(LEAST_BLEND, 0.9 * self.blend)
