@@ -1,16 +1,19 @@
-"""Turns users' arrays, frames and graphs into a checked Problem."""
+"""The one gate through which distances and their attributes become a checked Problem."""
 
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
+from . import limits
+from .arrays import Floats, Ints
+from .checks import as_floats, check_amounts, check_distance_limit, counted, warn
 from .distances.base import Distances
-from .distances.matrix import MatrixDistances
-from .distances.network import NetworkDistances
-from .distances.points import PointDistances
-from .distances.sparse import SparseDistances
+from .errors import InputError
+from .ids import first_repeat, locate_all, numbered
 from .problem import Problem
+from .reachability import require_reachable
 
 
 def assemble(
@@ -25,39 +28,90 @@ def assemble(
     max_distance: float | None = None,
     **details: Any,
 ) -> Problem:
-    n, m = distances.n_clients, distances.n_sites
-    weights = np.ones(n) if weights is None else np.array(weights, float)
-    client_ids = [str(name) for name in (range(1, n + 1) if client_ids is None else client_ids)]
-    site_ids = [str(name) for name in (range(1, m + 1) if site_ids is None else site_ids)]
+    """Check everything but the distances' own values. `details` are further fields of Problem."""
+    if unknown := sorted(set(details) - {field.name for field in fields(Problem)}):
+        raise InputError(
+            f"unknown keyword {unknown[0]!r}; every problem takes weights, loads, capacities, existing and max_distance"
+        )
+    client_ids = checked_ids(client_ids, distances.n_clients, "client")
+    site_ids = checked_ids(site_ids, distances.n_sites, "site")
+    weights = _amounts(1.0 if weights is None else weights, "weight", client_ids, "client")
     if capacities is not None:
-        capacities = np.broadcast_to(np.array(capacities, float), m).copy()
-        loads = weights if loads is None else np.array(loads, float)
+        capacities = _amounts(capacities, "capacity", site_ids, "site")
+        loads = weights if loads is None else _amounts(loads, "load", client_ids, "client")
+    elif loads is not None:
+        raise InputError("loads count against a capacity, and none is given: add --capacity, or leave out the loads")
+    kept = _existing_sites(existing, site_ids)
+    _check_scale(distances, weights)
     if max_distance is not None:
-        distances = distances.limited(max_distance)
-    kept = np.array(sorted(site_ids.index(str(name)) for name in existing), np.int64)
+        distances = distances.limited(check_distance_limit(max_distance))
+    require_reachable(distances, client_ids)
     return Problem(distances, weights, client_ids, site_ids, kept, loads, capacities, **details)
 
 
-def problem_from_points(
-    points: Any, *, sites: Any = None, metric: str = "euclidean", rounding: str = "none", **options: Any
-) -> Problem:
-    clients = np.array(points, float)
-    candidates = clients if sites is None else np.array(sites, float)
-    return assemble(PointDistances(clients, candidates, metric, rounding), **options)
+def checked_ids(given: Any, count: int, role: str) -> list[str]:
+    if count == 0:
+        raise InputError(f"there are no {role}s: the input is empty")
+    limits.require_at_most(count, limits.PLACES, f"{role}s")
+    if given is None:
+        return numbered(count)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"{role}_ids must be a list with an id for each {role}, not {given!r}")
+    ids = [str(name) for name in given]
+    if len(ids) != count:
+        raise InputError(f"{role}_ids has {counted(len(ids), 'id')} for {counted(count, role)}")
+    if repeat := first_repeat(ids):
+        raise InputError(f"{role}s {repeat[0] + 1} and {repeat[1] + 1} have the same id, {ids[repeat[0]]!r}")
+    return ids
 
 
-def problem_from_matrix(matrix: Any, *, rounding: str = "none", **options: Any) -> Problem:
-    if scipy.sparse.issparse(matrix):
-        pairs = matrix.tocoo()
-        return assemble(SparseDistances(pairs.shape, pairs.row, pairs.col, pairs.data * 1.0, rounding), **options)
-    table = np.array(matrix, float)
-    table[np.isnan(table)] = np.inf
-    return assemble(MatrixDistances(table, rounding), **options)
+def _amounts(given: Any, what: str, ids: Sequence[str], role: str) -> Floats:
+    """A number for all, one for each in order, or a mapping by id."""
+    if isinstance(given, Mapping) or _is_labelled_series(given, ids):
+        labels = checked_ids(list(given.keys()), len(given), what)
+        locate_all(labels, ids, f"a {what} is given for ids that are not {role}s")
+        order = locate_all(ids, labels, f"no {what} is given for these {role}s")
+        values = as_floats(list(given.values()) if isinstance(given, Mapping) else given, f"each {role}'s {what}")[
+            order
+        ]
+    else:
+        values = as_floats(given, f"each {role}'s {what}")
+    if values.shape not in ((), (len(ids),)):
+        raise InputError(f"expected one {what} for each of {counted(len(ids), role)}, not an array of {values.shape}")
+    check_amounts(values, what, lambda k: f"{role} {ids[k]!r}" if values.ndim else f"every {role}")
+    return np.broadcast_to(values, len(ids)).copy()
 
 
-def problem_from_graph(graph: Any, *, cost: str = "weight", rounding: str = "none", **options: Any) -> Problem:
-    number = {node: k for k, node in enumerate(graph)}
-    arcs = np.array([(number[a], number[b], c) for a, b, c in graph.to_directed().edges(data=cost)]).reshape(-1, 3)
-    nodes, (tails, heads) = np.arange(len(number)), arcs[:, :2].T.astype(np.int64)
-    network = NetworkDistances(len(number), tails, heads, arcs[:, 2] * 1.0, nodes, nodes, rounding)
-    return assemble(network, client_ids=list(graph), site_ids=list(graph), **options)
+def _is_labelled_series(given: Any, ids: Sequence[str]) -> bool:
+    """An index of integers is a leftover of row numbers, unless it holds exactly the ids."""
+    if not hasattr(given, "iloc") or given.ndim != 1:
+        return False
+    if set(map(str, given.index)) == set(ids):
+        return True
+    return given.index.dtype.kind not in "iu" and list(ids) != numbered(len(ids))
+
+
+def _existing_sites(given: Any, site_ids: Sequence[str]) -> Ints:
+    if given is None:
+        given = ()
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not names:
+        return np.empty(0, np.int64)
+    if all(isinstance(name, bool | np.bool_) for name in names):
+        if len(names) != len(site_ids):
+            raise InputError(f"existing has {counted(len(names), 'flag')} for {counted(len(site_ids), 'site')}")
+        return np.flatnonzero(names)
+    found = locate_all(names, site_ids, "these existing sites are not among the candidate sites")
+    if len(kept := np.unique(found)) < len(found):
+        raise InputError(f"the existing site {site_ids[np.bincount(found).argmax()]!r} is listed twice")
+    return kept
+
+
+def _check_scale(distances: Distances, weights: Floats) -> None:
+    if (total := weights.sum() * distances.ceiling()) > limits.TOTAL_COST:
+        raise InputError(
+            f"weights times distances could add up to {total:.3g}, above the limit of {limits.TOTAL_COST:g}: "
+            "use larger units"
+        )
+    if not weights.any():
+        warn("every weight is 0, so every placement costs nothing")

@@ -43,22 +43,103 @@ class Problem:
     source: dict[str, Any] = field(default_factory=dict)
 
     @staticmethod
-    def from_points(points: Any, **options: Any) -> "Problem":
-        from .construction import problem_from_points
+    def from_points(
+        points: Any,
+        *,
+        sites: Any = None,
+        metric: str | None = None,
+        weights: Any = None,
+        client_ids: Any = None,
+        site_ids: Any = None,
+        existing: Any = (),
+        loads: Any = None,
+        capacities: Any = None,
+        max_distance: float | None = None,
+        rounding: str = "none",
+        **columns: Any,
+    ) -> "Problem":
+        """A problem from an array or data frame with a row for each client. No table of all pairs is built.
 
-        return problem_from_points(points, **options)
+        Args:
+            sites: The candidate sites, in the same form. By default, the points themselves.
+            metric: "euclidean", "sqeuclidean", "manhattan", "cosine" or "haversine", which takes (latitude,
+                longitude) and gives km. By default "haversine" for a frame with those columns, else "euclidean".
+            weights: What multiplies each client's distance. Like `loads` and `capacities`, it is one number, a
+                number for each in order, a mapping or labelled series by id, or a column's name.
+            client_ids: Like `site_ids`, kept as text. By default a frame's own, or else "1", "2" and so on.
+            existing: Sites that must stay open: their ids, a flag for each site, or a column of flags.
+            loads: What each client takes of its site's capacity. By default, its weight.
+            max_distance: Pairs farther apart are forbidden.
+            rounding: "none", "floor", "nearest" or "ceil", for each distance before it is weighted.
+            columns: For a frame, `id`, `x`, `y`, `lat`, `lon` and `features`, as in `pmedian.read`.
+
+        Raises InputError for bad data, and InfeasibleError if a client can reach no site.
+        """
+        from .from_points import problem_from_points
+
+        return problem_from_points(
+            points, sites=sites, metric=metric, weights=weights, client_ids=client_ids, site_ids=site_ids,
+            existing=existing, loads=loads, capacities=capacities, max_distance=max_distance, rounding=rounding,
+            **columns,
+        )  # fmt: skip
 
     @staticmethod
-    def from_matrix(matrix: Any, **options: Any) -> "Problem":
-        from .construction import problem_from_matrix
+    def from_matrix(
+        matrix: Any,
+        *,
+        weights: Any = None,
+        client_ids: Any = None,
+        site_ids: Any = None,
+        existing: Any = (),
+        loads: Any = None,
+        capacities: Any = None,
+        max_distance: float | None = None,
+        rounding: str = "none",
+        **columns: Any,
+    ) -> "Problem":
+        """A problem from an array, sparse matrix or data frame whose rows are clients and columns are sites.
 
-        return problem_from_matrix(matrix, **options)
+        NaN, infinity and a pair that a sparse matrix does not store mean unreachable; a stored zero is a cost.
+        A frame with a row for each pair is read when `id`, `site` and `cost` name its columns.
+        The other keywords are those of `from_points`.
+        """
+        from .from_matrix import problem_from_matrix
+
+        return problem_from_matrix(
+            matrix, weights=weights, client_ids=client_ids, site_ids=site_ids, existing=existing, loads=loads,
+            capacities=capacities, max_distance=max_distance, rounding=rounding, **columns,
+        )  # fmt: skip
 
     @staticmethod
-    def from_graph(graph: Any, **options: Any) -> "Problem":
-        from .construction import problem_from_graph
+    def from_graph(
+        graph: Any,
+        *,
+        cost: str | None = None,
+        clients: Any = None,
+        sites: Any = None,
+        weights: Any = None,
+        client_ids: Any = None,
+        site_ids: Any = None,
+        existing: Any = (),
+        loads: Any = None,
+        capacities: Any = None,
+        max_distance: float | None = None,
+        rounding: str = "none",
+        **details: Any,
+    ) -> "Problem":
+        """A problem from a networkx graph. Distance is the shortest path from client to site.
 
-        return problem_from_graph(graph, **options)
+        `cost` names the edges' length: by default "weight", else "length", else every edge counts as 1.
+        `clients` and `sites` list nodes; by default every node is both. `weights`, `loads` and `capacities` may
+        name a node attribute. The other keywords are those of `from_points`.
+        """
+        from .from_graph import problem_from_graph
+
+        return problem_from_graph(
+            graph, cost=cost, clients=clients, sites=sites, weights=weights, client_ids=client_ids, site_ids=site_ids,
+            existing=existing, loads=loads, capacities=capacities, max_distance=max_distance, rounding=rounding,
+            **details,
+        )  # fmt: skip
 
     def __repr__(self) -> str:
         return f"<Problem: {self.n_clients:,} clients, {self.n_sites:,} sites>"

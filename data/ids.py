@@ -1,0 +1,52 @@
+"""Ids are text. They are shown as typed, and compared without padding and whatever their Unicode composition."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .arrays import Ints
+from .errors import InputError, name_some
+
+
+def id_key(name: object) -> str:
+    return unicodedata.normalize("NFC", str(name).strip())
+
+
+def numbered(count: int) -> list[str]:
+    return list(map(str, range(1, count + 1)))
+
+
+def locate(names: Iterable[object], ids: Sequence[str]) -> Ints:
+    """The position of each name among `ids`, or -1."""
+    position = {id_key(name): k for k, name in enumerate(ids)}
+    return np.array([position.get(id_key(name), -1) for name in names], np.int64)
+
+
+def locate_all(names: Sequence[object], ids: Sequence[str], complaint: str) -> Ints:
+    """The position of each name among `ids`. Names that are not there are listed after the complaint."""
+    found = locate(names, ids)
+    if unknown := [str(names[k]) for k in np.flatnonzero(found < 0)]:
+        raise InputError(f"{complaint}: {name_some(unknown)}{_hint(unknown[0], ids)}")
+    return found
+
+
+def first_repeat(ids: Sequence[str]) -> tuple[int, int] | None:
+    """The two positions of the first id that occurs twice."""
+    seen: dict[str, int] = {}
+    for k, name in enumerate(ids):
+        if (first := seen.setdefault(id_key(name), k)) != k:
+            return first, k
+    return None
+
+
+def _hint(name: str, ids: Sequence[str]) -> str:
+    def loose(text: str) -> str:
+        return text.casefold().lstrip("0").removesuffix(".0")
+
+    if alike := next((other for other in ids if loose(other) == loose(name)), None):
+        return f" (ids are compared as text, so {name!r} is not {alike!r})"
+    if close := difflib.get_close_matches(name[:100], ids[:20_000], 1, 0.75):
+        return f" (the closest to {name!r} is {close[0]!r})"
+    return f" (the ids there are {name_some(ids, 3)})"

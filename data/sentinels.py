@@ -1,0 +1,40 @@
+"""Notices when an answer rests on a number that a router wrote to mean "no route"."""
+
+import numpy as np
+
+from .arrays import Floats
+from .checks import warn
+from .distances.matrix import MatrixDistances
+from .distances.sparse import SparseDistances
+from .errors import name_some
+from .problem import Problem
+
+_NINES = [float("9" * digits + tail) for digits in range(4, 16) for tail in ("", ".9", ".99", ".999")]
+_LARGEST_INTEGERS = [2.0**bits - 1 for bits in (15, 16, 31, 32, 63, 64)]
+TELLING = [*_NINES, *_LARGEST_INTEGERS]
+#: Often true distances too, so they count only when far above all the others.
+ROUND = [999.0, 999.9, 999.99, *(float(f"1e{power}") for power in range(3, 31))]
+
+
+def warn_about_sentinels(problem: Problem, used: Floats) -> None:
+    """`used` holds each client's distance to its site."""
+    distances = problem.distances
+    if not isinstance(distances, MatrixDistances | SparseDistances):
+        return
+    given = distances.table if isinstance(distances, MatrixDistances) else distances.values
+    for value in np.unique(used[np.isin(used, TELLING + ROUND)]):
+        if _stands_out(value, given):
+            clients = [problem.client_ids[k] for k in np.flatnonzero(used == value)]
+            warn(
+                f"the answer serves {name_some(clients)} at a distance of {value:.15g}, which looks like a "
+                "router's mark for 'no route'. If it is, empty those cells or give a --max-distance below it"
+            )
+
+
+def _stands_out(value: float, given: Floats) -> bool:
+    others = given[np.isfinite(given) & (given != value)]
+    largest = others.max(initial=0.0)
+    if value not in TELLING:
+        return bool(value > 3 * largest)
+    neighbours = np.count_nonzero(np.abs(others - value) <= 5)
+    return bool(value > largest or np.count_nonzero(given == value) >= 3 + 2 * neighbours)
