@@ -1,0 +1,146 @@
+"""`pmedian study`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...data.errors import InputError
+from ..outputs.paths import check_outputs
+from ..outputs.text import number, printable
+from .campaigns import Campaign, parse_whole_numbers, print_table, write_table
+from .options import Quiet, Reading
+
+if TYPE_CHECKING:
+    from ..workbench.cells import Row
+    from ..workbench.study import Study
+
+
+def _option(flag: str, value: str | None, text: str) -> Any:
+    return typer.Option(flag, metavar=value, help=text, rich_help_panel="Study")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What a study sweeps, as the command line gives it."""
+
+    p: Annotated[str | None, _option("-p", "RANGE", "As in 10,50 or 100..500:100. By default, each file's own.")] = None
+    core_sites: Annotated[str | None, _option("--core-sites", "A,B", "Sites kept, × p. By default 1.5,3,6.")] = None
+    core_arcs: Annotated[str | None, _option("--core-arcs", "A,B", "Arcs kept, × n. By default 3,5,10.")] = None
+    alpha: Annotated[str | None, _option("--alpha", "A,B", "Thresholds on the sites' reduced costs.")] = None
+    beta: Annotated[str | None, _option("--beta", "A,B", "Thresholds on the arcs' reduced costs.")] = None
+    relative: Annotated[bool, _option("--relative", None, "Alpha and beta are fractions of the dual's scale.")] = False
+    rules: Annotated[str, _option("--rules", "A,B", "avella, per-client, support or FILE.py:FUNCTION.")] = "avella"
+    seeds: Annotated[str, _option("--seeds", "RANGE", "Seeds of the MIP solver.")] = "0"
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The fields are those of `Study`."""
+
+    dual: Annotated[str, _option("--dual", "NAME", "Where the multipliers come from: lp or subgradient.")] = "lp"
+    dual_time_limit: Annotated[
+        float | None, _option("--dual-time-limit", "SECONDS", "For each dual, and for the solution to beat.")
+    ] = None
+    gap: Annotated[float, _option("--gap", "FRACTION", "Solve each core to this gap.")] = 1e-4
+    time_limit: Annotated[float, _option("--time-limit", "SECONDS", "For each core.")] = 30.0
+    node_limit: Annotated[int | None, _option("--node-limit", "N", "For each core; unlike time, repeatable.")] = None
+    threads: Annotated[int | None, _option("--threads", "N", "For each dual. By default, every core.")] = None
+
+
+def study(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The instances.")],
+    grid: Grid,
+    effort: Effort,
+    reading: Reading,
+    campaign: Campaign,
+    out: Annotated[Path, _option("--out", "FOLDER", "For the tables, the plots and the journal.")] = Path("study"),
+    quiet: Quiet = False,
+) -> None:
+    """Sweep the thresholds or the sizes of the core, over instances, values of p, rules and seeds."""
+    from ..workbench.rule_files import find_rule
+    from ..workbench.study import INSTANCE_COLUMNS, Study, tabulate
+
+    plan = Study(
+        {name: reading.read(file) for name, file in _named(files).items()},
+        [None] if grid.p is None else parse_whole_numbers("-p", grid.p),
+        rules={name.strip(): find_rule(name.strip()) for name in grid.rules.split(",")},
+        seeds=parse_whole_numbers("--seeds", grid.seeds),
+        **_axes(grid),
+        **vars(effort),
+    )
+    cells, tables = plan.cells(), [out / "cells.csv", out / "instances.csv"]
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {out}: {error.strerror}") from error
+    check_outputs([*tables, campaign.journal_for(tables[0])], [path for file in files for path in reading.files(file)])
+    groups = tabulate(cells, campaign.run(cells, tables[0], quiet))
+    write_table(tables[0], [row for _, rows in groups for row in rows], plan.columns)
+    write_table(tables[1], [instance for instance, _ in groups], INSTANCE_COLUMNS)
+    _draw(plan, groups, out)
+    if not quiet:
+        _summarise(groups)
+        print(printable(f"Wrote cells.csv, instances.csv, heat maps and frontiers to {out}"))
+
+
+def _named(files: Sequence[Path]) -> dict[str, Path]:
+    """A distinct name for each instance, fit for a file name."""
+    named: dict[str, Path] = {}
+    for file in dict.fromkeys(files):
+        name = re.sub(r"[^\w.-]", "_", file.stem)[:100]
+        while name.casefold() in map(str.casefold, named):
+            name += "_"
+        named[name] = file
+    return named
+
+
+def _axes(grid: Grid) -> dict[str, Any]:
+    if grid.relative and grid.alpha is None and grid.beta is None:
+        raise InputError("--relative applies to --alpha and --beta; give one of them")
+    axes = {}
+    for part, size, sizes, threshold, thresholds in (
+        ("sites", "sites_per_p", grid.core_sites, "alpha", grid.alpha),
+        ("arcs", "arcs_per_n", grid.core_arcs, "beta", grid.beta),
+    ):
+        if sizes is not None and thresholds is not None:
+            raise InputError(f"give --core-{part} or --{threshold}, not both")
+        if sizes is not None:
+            axes[part] = size, _numbers(f"--core-{part}", sizes)
+        if thresholds is not None:
+            axes[part] = "relative_" * grid.relative + threshold, _numbers(f"--{threshold}", thresholds)
+    return axes
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    try:
+        return sorted({float(part) for part in text.split(",")})
+    except ValueError:
+        raise InputError(f"{flag} takes numbers with commas between them, as in 1.5,3,6, not {text!r}") from None
+
+
+def _draw(plan: "Study", groups: "Sequence[tuple[Row, list[Row]]]", folder: Path) -> None:
+    from ..workbench.study_plots import plot_frontier, plot_heat_maps
+
+    for instance, rows in groups:
+        if not instance["error"]:
+            stem = f"{instance['instance']}-p{instance['p']}"
+            plot_heat_maps(plan, rows, folder / f"{stem}-heat.png")
+            plot_frontier(plan, rows, folder / f"{stem}-frontier.png")
+
+
+def _summarise(groups: "Sequence[tuple[Row, list[Row]]]") -> None:
+    def line(instance: "Row", rows: "list[Row]") -> "Row":
+        counts = {name: sum(bool(row.get(name)) for row in rows) for name in ("feasible", "holds_best")}
+        if instance["error"]:
+            return instance
+        sites, arcs = instance["least_sites"] / instance["p"], instance["least_arcs"] / instance["n"]
+        return instance | counts | {"cores": len(rows), "least": f"{number(sites, 3)} p, {number(arcs, 3)} n"}
+
+    shown: dict[str, Any] = {"instance": ("Instance", str), "p": ("p", str)}
+    shown |= {"best_known": ("Best known", lambda value: number(value, 8)), "dual_gap": ("Dual gap", "{:.4%}".format)}
+    shown |= {"cores": ("Cores", str), "feasible": ("Feasible", str), "holds_best": ("Hold the best", str)}
+    print_table([line(*group) for group in groups], shown | {"least": ("Least core that holds it", str)})
