@@ -9,6 +9,7 @@ from .errors import InputError, name_some
 
 ID = ("id", "name", "code", "label", "geoid", "osmid", "node", "nodeid", "site", "siteid", "sitename", "client")
 ID += ("clientid", "customer", "facility", "store", "town", "city", "place", "location", "area", "zone", "tract")
+ID += ("featureid",)
 X = ("x", "xcoord", "xcoordinate", "coordx", "pointx", "easting", "eastings")
 Y = ("y", "ycoord", "ycoordinate", "coordy", "pointy", "northing", "northings")
 LATITUDE = ("lat", "latitude", "latdeg", "breitengrad", "latitud", "latitudine")

@@ -10,9 +10,9 @@ from .checks import as_floats, check_choice, check_costs, warn
 from .construction import assemble, checked_ids
 from .distances.base import ROUNDINGS
 from .errors import InputError, name_some
-from .geometry import is_degrees, network_distances
 from .ids import locate_all
 from .problem import Problem
+from .shapes import is_degrees, network_distances
 
 
 def problem_from_graph(

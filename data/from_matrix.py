@@ -11,8 +11,8 @@ from .distances.base import ROUNDINGS
 from .distances.matrix import MatrixDistances
 from .errors import InputError
 from .frames import Frame, is_frame, resolve_columns
-from .geometry import pair_distances, require_room_for_matrix
 from .problem import Problem
+from .shapes import pair_distances, require_room_for_matrix
 
 
 def problem_from_matrix(matrix: Any, *, rounding: str = "none", **options: Any) -> Problem:

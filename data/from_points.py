@@ -11,8 +11,8 @@ from .distances.base import ROUNDINGS
 from .distances.metrics import METRICS
 from .errors import InputError, name_some
 from .frames import Frame, is_frame, resolve_columns
-from .geometry import map_positions
 from .problem import Problem
+from .shapes import map_positions
 
 _AXIS_KEYWORDS = ("x", "y", "lat", "lon", "features")
 

@@ -47,6 +47,6 @@ def _hint(name: str, ids: Sequence[str]) -> str:
 
     if alike := next((other for other in ids if loose(other) == loose(name)), None):
         return f" (ids are compared as text, so {name!r} is not {alike!r})"
-    if close := difflib.get_close_matches(name[:100], ids[:20_000], 1, 0.75):
+    if close := difflib.get_close_matches(name[:100], ids[:20_000], 1, 0.65):
         return f" (the closest to {name!r} is {close[0]!r})"
     return f" (the ids there are {name_some(ids, 3)})"

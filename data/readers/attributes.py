@@ -1,0 +1,135 @@
+"""Turns a draft into a Problem: weights, loads, capacities and existing sites, each from its option or column."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import counted
+from ..column_names import Header, weight_column
+from ..construction import assemble
+from ..errors import InputError, name_some
+from ..ids import locate
+from ..problem import Problem
+from .draft import Draft
+from .numerals import to_number
+from .options import NO_COLUMN, Options, split_list
+from .places import Places, Records
+
+
+def complete(draft: Draft, options: Options, source: dict[str, Any]) -> Problem:
+    clients, sites = draft.clients, draft.sites
+    _check_named_columns(draft, options)
+    weights, capacities = _weights(draft, options), _capacities(draft, options)
+    loads, existing = _loads(draft, options, capacities is not None), _existing(draft, options)
+    if options.max_distance is not None:
+        draft.notes.append(
+            f"Pairs farther apart than {options.max_distance:.12g} {draft.unit}".strip() + " are forbidden."
+        )
+    if options.rounding not in (None, "none") and not draft.stated:
+        draft.notes.append(f"Distances are rounded: {options.rounding}.")
+    table_notes = [note for records in (*clients.records, *sites.records) for note in records.table.notes]
+    # One map cannot hold both degrees and projected coordinates.
+    mixed = clients.positions is not None and clients.geographic != sites.geographic
+    return assemble(
+        draft.distances,
+        weights=weights,
+        client_ids=clients.ids,
+        site_ids=sites.ids,
+        existing=existing,
+        loads=loads,
+        capacities=capacities,
+        max_distance=options.max_distance,
+        p=draft.p,
+        client_positions=clients.positions,
+        site_positions=None if mixed else sites.positions,
+        geographic=sites.geographic if clients.positions is None else clients.geographic,
+        unit=draft.unit,
+        notes=tuple(dict.fromkeys([*draft.notes, *table_notes])),
+        source=source,
+    )
+
+
+def _check_named_columns(draft: Draft, options: Options) -> None:
+    """These options apply to whichever file has the column, but one of them must."""
+    everything = Places((), [*draft.clients.records, *draft.sites.records])
+    main_ids = Header(draft.label, [draft.clients.id_column or ""])
+    for option in ("id", "x", "y", "lat", "lon"):
+        wanted = getattr(options, option)
+        if wanted and wanted != NO_COLUMN and not main_ids.named(wanted):
+            everything.require_column(wanted, f"--{option}", "--clients")
+
+
+def _weights(draft: Draft, options: Options) -> Floats | None:
+    clients, wanted = draft.clients, options.weight
+    if wanted and clients.column(wanted) is None:
+        if wanted == NO_COLUMN:
+            draft.notes.append("Every client has weight 1.")
+            return None
+        if wanted.lower() == "demand" and "loads" in draft.stated:
+            draft.notes.append("Each client's demand also weights its distance.")
+            return draft.stated["loads"]
+    if wanted:
+        records, name = clients.require_column(wanted, "--weight", "--clients")
+    else:
+        if (found := _usual_weights(clients, options)) is None:
+            if not draft.stated:
+                draft.notes.append("Every client has weight 1; --weight names a column of weights.")
+            return draft.stated.get("weights")
+        records, name = found
+    weights = records.amounts(name, "weight", clients.ids)
+    draft.notes.append(f"Weights are from column {name!r} of {records.table.label}, {weights.sum():,.10g} in all.")
+    return weights
+
+
+def _usual_weights(clients: Places, options: Options) -> tuple[Records, str] | None:
+    other_jobs = [name for name in (options.cost, *options.axes.given) if name]
+    for records in clients.records:
+        name = weight_column(records.table, [options.load, *other_jobs])
+        if name and name not in map(records.table.named, other_jobs):
+            return records, name
+    return None
+
+
+def _capacities(draft: Draft, options: Options) -> Floats | float | None:
+    sites, wanted = draft.sites, options.capacity
+    if wanted is None:
+        if unused := sites.column("capacity"):
+            draft.notes.append(f"The column {unused[1]!r} is not used; --capacity would apply it.")
+        return draft.stated.get("capacities")
+    number = to_number(wanted) if isinstance(wanted, str) else wanted
+    if number is not None:
+        draft.notes.append(f"Every site has capacity {number:,.12g}.")
+        return number
+    records, name = sites.require_column(
+        str(wanted), "--capacity takes a number, such as 1200.5, or a column", "--sites"
+    )
+    draft.notes.append(f"Capacities are from column {name!r} of {records.table.label}.")
+    return records.amounts(name, "capacity", sites.ids)
+
+
+def _loads(draft: Draft, options: Options, capacitated: bool) -> Floats | None:
+    if options.load is None:
+        if capacitated and "loads" not in draft.stated:
+            draft.notes.append("Each client's load is its weight.")
+        return draft.stated.get("loads")
+    records, name = draft.clients.require_column(options.load, "--load", "--clients")
+    draft.notes.append(f"Loads are from column {name!r} of {records.table.label}.")
+    return records.amounts(name, "load", draft.clients.ids)
+
+
+def _existing(draft: Draft, options: Options) -> list[str]:
+    """Text is the id of one site, or else a column of flags, or else a list of ids."""
+    sites, wanted = draft.sites, options.existing
+    if wanted is None:
+        return []
+    if not isinstance(wanted, str):
+        ids = wanted
+    elif locate([wanted], sites.ids)[0] >= 0:
+        ids = [wanted]
+    elif found := sites.column(wanted):
+        ids = [sites.ids[k] for k in np.flatnonzero(found[0].flags(found[1], sites.ids))]
+    elif not (ids := split_list(wanted)):
+        raise InputError(f"--existing takes ids or a column, not {wanted!r}")
+    draft.notes.append(f"{counted(len(ids), 'existing site')} must stay open{': ' if ids else ''}{name_some(ids)}.")
+    return ids

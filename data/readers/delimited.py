@@ -1,0 +1,125 @@
+"""Text whose cells are parted by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from ..errors import InputError
+from .decoding import choose_encoding
+from .grid import Batch, Dialect, Grid
+from .numerals import is_number
+
+#: In order of precedence: a comma is the likeliest to be part of a cell.
+SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+SPACE = " "
+SAMPLE_LINES = 60
+BATCH_CELLS = 1 << 19
+_HINT = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+_LINE_END = re.compile(r"\r\n?|\n")
+
+
+def check_separator(given: str) -> str:
+    by_name = {name: character for character, name in SEPARATORS.items()} | {"space": SPACE, "\\t": "\t"}
+    separator = by_name.get(given.lower(), given)
+    if len(separator) != 1 or separator in '"\r\n\0':
+        raise InputError(f"--separator takes one character, or tab, space, comma, semicolon or bar, not {given!r}")
+    return separator
+
+
+def delimited_grid(data: bytes, name: str, dialect: Dialect) -> Grid:
+    notes = list[str]()
+    encoding = choose_encoding(data, name, dialect.encoding, notes)
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+    opening = list(islice(stream, SAMPLE_LINES)) or [""]
+    opening[0] = opening[0].lstrip("\ufeff")
+    separator = dialect.separator
+    if separator and dialect.shared and not any(separator in line for line in opening):
+        separator = None
+    if hint := _HINT.fullmatch(opening[0]):
+        separator, opening[0] = separator or check_separator(hint[1]), "\n"
+    separator = separator or _detect_separator(opening)
+    width = max(line.count(separator) for line in opening) + 1
+    batches = _batches(chain(opening, stream), separator, name, min(max(BATCH_CELLS // width, 16), 2048))
+    return Grid(name, batches, separator, notes=notes)
+
+
+def _detect_separator(lines: list[str]) -> str:
+    """The one that parts most rows, and of those the one that leaves most cells as clean numbers."""
+
+    def merit(separator: str) -> tuple[bool, int, int]:
+        rows = _sample(lines, separator)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if 2 * widths.total() < len(rows) and (not rows or len(rows[-1]) == 1):
+            return False, 0, 0
+        numbers = sum(is_number(cell) for row in rows if len(row) > 1 for cell in row[:30])
+        return True, numbers, max(widths.values())
+
+    best = max(
+        (separator for separator in SEPARATORS if any(separator in line for line in lines)), key=merit, default=","
+    )
+    rows = _sample(lines, SPACE)
+    if merit(best)[0] or not rows:
+        return best
+    # A list of names such as "Site 1" is one column. Two numbers a row, or a header as wide as the rows, make a table.
+    numbers = [sum(map(is_number, row[:30])) for row in rows]
+    headed = len(rows) > 1 and numbers[0] == 0 and min(numbers[1:]) > 0 and len(set(map(len, rows))) == 1
+    return SPACE if headed or 2 * sum(count >= 2 for count in numbers) >= len(rows) else best
+
+
+def _sample(lines: list[str], separator: str) -> list[list[str]]:
+    try:
+        rows = list(_reader((line[:5000] for line in lines), separator))
+    except csv.Error:
+        return []
+    return [row for row in rows if "".join(row).strip()]
+
+
+def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == SPACE:
+        lines = (line.replace("\t", SPACE).strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _batches(lines: Iterable[str], separator: str, name: str, size: int) -> Iterator[Batch]:
+    # An open quote swallows the rest of the file. A closing line that comes back as a row shows that none did.
+    end = "\0end"
+    reader, done = _reader(chain(lines, [end]), separator), 0
+    while True:
+        rows = list[list[str]]()
+        try:
+            rows.extend(islice(reader, size))
+        except csv.Error as error:
+            line = done + 1 + sum(map(_height, rows))
+            raise InputError(f"{name}, line {line}: a quote is not closed, or a cell is too long ({error})") from error
+        if not rows:
+            return
+        reached: int = reader.line_num  # type: ignore[attr-defined]
+        heights = np.ones(len(rows), int) if reached - done == len(rows) else np.array(list(map(_height, rows)))
+        numbers, done = done + 1 + np.cumsum(heights) - heights, reached
+        if rows[-1] == [end]:
+            rows, numbers = rows[:-1], numbers[:-1]
+        elif rows[-1] and rows[-1][-1].endswith(end):
+            raise InputError(f"{name}, line {numbers[-1]}: a quote opens and is never closed")
+        _refuse_swallowed_rows(rows, numbers, heights, separator, name)
+        yield rows, numbers
+
+
+def _height(row: list[str]) -> int:
+    return 1 + len(_LINE_END.findall(",".join(row)))
+
+
+def _refuse_swallowed_rows(
+    rows: list[list[str]], numbers: np.ndarray, heights: np.ndarray, separator: str, name: str
+) -> None:
+    """Two stray quotes, such as ditto marks, make one cell of the rows between them."""
+    for k in np.flatnonzero(heights[: len(rows)] > 1):
+        for cell in rows[k]:
+            parts = _LINE_END.split(cell)[:-1]
+            whole_rows = [part.split(separator) for part in parts if part.count(separator) == len(rows[k]) - 1]
+            if separator != SPACE and any(len(row) > 1 and any(map(is_number, row)) for row in whole_rows):
+                raise InputError(f"{name}, line {numbers[k]}: a stray quote joins this row to the next")

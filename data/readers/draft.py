@@ -1,0 +1,23 @@
+"""What a format's reader hands over, before side files and options are applied."""
+
+from dataclasses import dataclass, field
+
+from ..arrays import Floats
+from ..distances.base import Distances
+from .places import Places
+
+
+@dataclass
+class Draft:
+    distances: Distances
+    clients: Places
+    sites: Places
+    #: The name of the file, and what was read from it.
+    label: str
+    notes: list[str]
+    unit: str = ""
+    #: On a network, a file of clients or sites picks some of the nodes; elsewhere it is expected to list them all.
+    is_network: bool = False
+    #: What a benchmark file states, as keywords of `assemble`.
+    stated: dict[str, Floats] = field(default_factory=dict)
+    p: int | None = None

@@ -1,0 +1,99 @@
+"""GeoJSON points, as a table of their properties and an array of their coordinates."""
+
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import check_coordinates
+from ..errors import InputError
+from ..shapes import is_degrees
+from .columns import Table
+from .decoding import choose_encoding, require_room
+from .grid import Dialect
+from .numerals import EXACT
+
+
+class _Number(str):
+    """A JSON number as it is spelled, because it may be an id."""
+
+
+def opening_text(data: bytes) -> bytes:
+    """The first characters of a file, without a byte-order mark or the zeros of UTF-16."""
+    return data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+
+
+def is_json(data: bytes) -> bool:
+    return bool(re.match(rb'\{\s*["}]|\[\s*[\[{]', opening_text(data)))
+
+
+def parse_geojson(data: bytes, name: str, dialect: Dialect, points_only: bool) -> tuple[Table, Floats, bool]:
+    """The properties, the coordinates, and whether those are (latitude, longitude) and not (x, y)."""
+    require_room(len(data), name, growth=16)
+    notes = list[str]()
+    try:
+        text = data.decode(choose_encoding(data, name, dialect.encoding, notes))
+        document = json.loads(text, parse_int=_Number, parse_float=_Number, parse_constant=_Number, strict=False)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: this is not valid JSON ({error.msg})") from error
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply to be GeoJSON") from None
+    features = _features(document, name)
+    table = Table.from_records(name, [_properties(feature) for feature in features], "feature", dialect.decimal)
+    table.notes.extend(notes)
+    points = np.array([_point(feature, f"{name}, feature {k + 1}", points_only) for k, feature in enumerate(features)])
+    geographic = not document.get("crs") or is_degrees(json.dumps(document["crs"]))
+    points = points[:, ::-1].copy() if geographic else points
+    check_coordinates(np.where(np.isnan(points), 0, points), "haversine" if geographic else "", table.where)
+    return table, points, geographic
+
+
+def _features(document: Any, name: str) -> list[dict[str, Any]]:
+    features = None
+    if isinstance(document, dict):
+        features = [document] if document.get("type") == "Feature" else document.get("features")
+    if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
+        raise InputError(f"{name} is JSON, but not a GeoJSON FeatureCollection")
+    if not features:
+        raise InputError(f"{name} is empty: it has no features")
+    return features
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, str]:
+    properties = feature.get("properties")
+    values = dict(properties) if isinstance(properties, dict) else {}
+    if feature.get("id") is not None:
+        # Not "id": exporters often put row numbers here, and a property called name should go first.
+        values.setdefault("feature_id", feature["id"])
+    return {_text(key).strip(): _text(value) for key, value in values.items()}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, _Number):
+        return value + EXACT if "." in value else value
+    # An escape may spell half of a surrogate pair, which no output could hold.
+    return "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def _point(feature: dict[str, Any], place: str, required: bool) -> tuple[float, float]:
+    geometry = feature.get("geometry")
+    kind, position = (geometry.get("type"), geometry.get("coordinates")) if isinstance(geometry, dict) else (None, None)
+    if kind == "MultiPoint" and isinstance(position, list) and len(position) == 1:
+        kind, position = "Point", position[0]
+    if kind != "Point":
+        if required:
+            found = f"is a {kind}" if kind else "is missing"
+            raise InputError(
+                f"{place}: the geometry {found}, and only points are read; for areas, export the centroids"
+            )
+        return math.nan, math.nan
+    try:
+        x, y = (float(value) if isinstance(value, str) else math.nan for value in position[:2])  # type: ignore[index]
+    except (TypeError, ValueError, KeyError):
+        x = y = math.nan
+    if math.isnan(x) or math.isnan(y) or not isinstance(position, list):
+        raise InputError(f"{place}: the coordinates are not two numbers")
+    return x, y

@@ -1,0 +1,123 @@
+"""GraphML, as OSMnx and networkx write it. It is streamed, since a city's street shapes would not fit as a tree."""
+
+import io
+from dataclasses import dataclass, field, replace
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ..arrays import Ints
+from ..column_names import COST
+from ..errors import InputError
+from ..ids import first_repeat, locate_all
+from ..shapes import is_degrees, map_positions, network_distances
+from .columns import Table
+from .decoding import require_room
+from .draft import Draft
+from .options import Options
+from .pairs import checked_costs, cost_column, network_notes, unit_of
+from .places import Places
+from .point_tables import PointTable
+
+OSMNX_UNITS = {"length": "m", "travel_time": "s"}
+
+
+@dataclass
+class _Graph:
+    ids: list[str] = field(default_factory=list)
+    nodes: list[dict[str, str]] = field(default_factory=list)
+    ends: list[str] = field(default_factory=list)
+    edges: list[dict[str, str]] = field(default_factory=list)
+    one_way: list[bool] = field(default_factory=list)
+    about: dict[str, str] = field(default_factory=dict)
+
+
+def read_graphml(data: bytes, name: str, options: Options) -> Draft:
+    require_room(len(data), name, growth=6)
+    graph = _parse(data, name)
+    tails, heads = _numbered_ends(graph, name)
+    edges = Table.from_records(name, graph.edges, "edge", ".")
+    cost = None if options.cost else edges.find(("length",))
+    cost = cost or cost_column(edges, options, [], (*COST, "weight"))
+    lengths = np.ones(len(tails)) if cost is None else checked_costs(edges, cost)
+    if cost and "" in (texts := edges.texts(cost)):
+        tail, head = (graph.ids[end[texts.index("")]] for end in (tails, heads))
+        raise InputError(f"{name}: the edge from {tail!r} to {head!r} has no {cost!r}")
+    one_way = np.array(graph.one_way, bool)
+    if options.directed and not one_way.all():
+        raise InputError(f"{name} states that its edges are two-way, so --directed cannot apply")
+    distances = network_distances(len(graph.ids), tails, heads, lengths, ~one_way, options.rounding or "none")
+    ways = "one-way" if one_way.all() else "one-way where marked" if one_way.any() else "two-way"
+    by_osmnx = "osmnx" in graph.about.get("created_with", "").lower()
+    unit = (OSMNX_UNITS.get(cost or "", "") if by_osmnx else "") or unit_of(cost or "")
+    nodes, notes = _nodes(graph, name, options), network_notes(name, len(graph.ids), lengths, ways, cost)
+    return Draft(distances, nodes, nodes, name, notes, unit, is_network=True)
+
+
+def _numbered_ends(graph: _Graph, name: str) -> tuple[Ints, Ints]:
+    if not graph.ids:
+        raise InputError(f"{name} is empty: it has no GraphML nodes")
+    if repeat := first_repeat(graph.ids):
+        raise InputError(f"{name}: duplicate node id {graph.ids[repeat[0]]!r}")
+    ends = locate_all(graph.ends, graph.ids, f"{name} has edges that end at nodes it does not list")
+    return ends[::2], ends[1::2]
+
+
+def _nodes(graph: _Graph, name: str, options: Options) -> Places:
+    table = Table.from_records(name, graph.nodes, "node", ".")
+    nodes = Places.rows_of(table, graph.ids)
+    if (axes := options.axes.find_in_second(table)) is None:
+        return nodes
+    positions = map_positions(PointTable(table).coordinates(axes, required=False), axes.geographic)
+    return replace(nodes, positions=positions, geographic=axes.geographic or is_degrees(graph.about.get("crs", "")))
+
+
+def _parse(data: bytes, name: str) -> _Graph:
+    graph, names, defaults = _Graph(), dict[str, str](), {kind: dict[str, str]() for kind in ("node", "edge", "graph")}
+    parent = None
+    try:
+        for event, element in ElementTree.iterparse(io.BytesIO(data), ("start", "end")):
+            tag = element.tag.rpartition("}")[2]
+            if event == "start":
+                if tag == "hyperedge" or (tag == "graph" and parent is not None):
+                    raise InputError(f"{name} has hyperedges or more than one graph; only one plain graph is read")
+                parent = element if tag == "graph" else parent
+            elif tag == "key":
+                key = names[element.get("id", "")] = element.get("attr.name") or element.get("id", "")
+                for kind, values in defaults.items():
+                    if element.get("for", "all") in (kind, "all") and (default := element.findtext("{*}default")):
+                        values[key] = default
+            elif tag in defaults and parent is not None:
+                values = {names.get(key, key): child.text or "" for child in element if (key := child.get("key", ""))}
+                _add(graph, tag, element, defaults[tag] | values, parent, name)
+    except InputError:
+        raise
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        raise InputError(f"{name} is not well-formed XML ({error}); is it cut short?") from error
+    return graph
+
+
+def _add(
+    graph: _Graph,
+    tag: str,
+    element: ElementTree.Element,
+    values: dict[str, str],
+    parent: ElementTree.Element,
+    name: str,
+) -> None:
+    if tag == "graph":
+        graph.about = values
+        return
+    ids = [element.get(key, "").strip() for key in (("id",) if tag == "node" else ("source", "target"))]
+    if not all(ids):
+        raise InputError(f"{name}, {tag} {len(graph.nodes if tag == 'node' else graph.edges) + 1}: an id is missing")
+    values.pop("geometry", None)
+    if tag == "node":
+        graph.ids += ids
+        graph.nodes.append(values)
+    else:
+        graph.ends += ids
+        graph.edges.append(values)
+        directed = element.get("directed", parent.get("edgedefault", ""))
+        graph.one_way.append(directed.strip().lower() in ("true", "1", "directed"))
+    element.clear()

@@ -1,0 +1,95 @@
+"""Joins the files of --clients and --sites to a problem by id, never by position."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..checks import counted, warn
+from ..column_names import ID, WEIGHT
+from ..errors import InputError, name_some
+from ..ids import id_key, locate_all
+from ..shapes import map_positions
+from .columns import Table
+from .draft import Draft
+from .options import NO_COLUMN, Options
+from .places import Places, Records, unique_ids
+from .point_tables import PointTable
+
+
+def join_clients(draft: Draft, side: PointTable, options: Options) -> None:
+    draft.clients, listed = _join(draft.clients, side, options, "client", draft)
+    if len(listed) == len(draft.clients.ids):
+        return
+    if not draft.is_network:
+        absent = _others(draft.clients, listed)
+        raise InputError(f"{side.table.label} has no row for these clients of {draft.label}: {name_some(absent)}")
+    draft.notes.append(f"The clients are the {counted(len(listed), 'node')} in {side.table.label}.")
+    draft.clients = draft.clients.only(listed)
+    draft.distances = draft.distances.subset(listed, np.arange(len(draft.sites.ids)))
+    draft.stated |= {name: draft.stated[name][listed] for name in ("weights", "loads") if name in draft.stated}
+
+
+def join_sites(draft: Draft, side: PointTable, options: Options) -> None:
+    draft.sites, listed = _join(draft.sites, side, options, "site", draft)
+    if len(listed) == len(draft.sites.ids):
+        return
+    if not draft.is_network:
+        absent = name_some(_others(draft.sites, listed))
+        warn(f"{side.table.label} has no row for these sites of {draft.label}, so they are no candidates: {absent}")
+    draft.notes.append(f"The candidates are the {counted(len(listed), 'site')} in {side.table.label}.")
+    draft.sites = draft.sites.only(listed)
+    draft.distances = draft.distances.subset(np.arange(len(draft.clients.ids)), listed)
+    if "capacities" in draft.stated:
+        draft.stated["capacities"] = draft.stated["capacities"][listed]
+
+
+def _join(places: Places, side: PointTable, options: Options, role: str, draft: Draft) -> tuple[Places, Ints]:
+    """The places with the side file's columns, and the sorted numbers of those that it lists."""
+    table = side.table
+    known = {id_key(name) for name in places.ids}
+    if len(table.names) == 1 and table.top is not None and id_key(table.names[0]) in known:
+        table = table.with_top_as_data()
+        side = PointTable(table)
+    name = _id_column(table, known, [options.site if role == "site" else None, options.id, places.id_column])
+    kind = "node" if draft.is_network else role
+    complaint = f"column {name!r} of {table.label} has ids that are not {kind}s of {draft.label}"
+    owners = locate_all(unique_ids(table, table.names.index(name)), places.ids, complaint)
+    draft.notes.append(f"{table.label} was joined to the {role}s by its column {name!r}.")
+    places = replace(places, records=[Records(table, owners), *places.records])
+    if places.positions is None and (found := _positions(side, options)) is not None:
+        positions = np.full((len(places.ids), 2), np.nan)
+        positions[owners] = found[0]
+        places = replace(places, positions=positions, geographic=found[1])
+    return places, np.sort(owners)
+
+
+def _id_column(table: Table, known: set[str], preferred: list[str | None]) -> str:
+    """A column named for the job if it holds any of the ids, or else the likely column that holds the most."""
+    if not table.names:
+        raise InputError(f"{table.label} has no column or property with ids to join by")
+
+    def matches(name: str) -> int:
+        return len(known.intersection(map(id_key, islice(table.cells_at(table.names.index(name)), 2000))))
+
+    named = [name for wanted in preferred if wanted and wanted != NO_COLUMN and (name := table.named(wanted))]
+    if first := next((name for name in named if matches(name)), None):
+        return first
+    likely = [*named, *table.matching(ID), next((name for name in table.names if name), "")]
+    others = [name for name in table.names[:100] if name not in table.matching(WEIGHT)]
+    best = max(likely, key=matches)
+    # Any column of small whole numbers holds some ids by chance, so an unlikely one must hold nothing else.
+    return best if matches(best) else next((name for name in others if matches(name) == min(table.n_rows, 2000)), best)
+
+
+def _positions(side: PointTable, options: Options) -> tuple[Floats | None, bool] | None:
+    if side.geometry is not None:
+        return map_positions(side.geometry, side.geographic), side.geographic
+    if (axes := options.axes.find_in_second(side.table)) is None or options.features:
+        return None
+    return map_positions(side.coordinates(axes, required=False), axes.geographic), axes.geographic
+
+
+def _others(places: Places, listed: Ints) -> list[str]:
+    return [places.ids[k] for k in np.setdiff1d(np.arange(len(places.ids)), listed)]

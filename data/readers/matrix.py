@@ -1,0 +1,168 @@
+"""A wide table of costs: a row for each client and a column for each site."""
+
+import re
+from itertools import islice
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import check_costs, counted, warn
+from ..column_names import ID, LATITUDE, LONGITUDE, USUAL, WEIGHT, stem_key
+from ..distances.matrix import MatrixDistances
+from ..errors import InputError
+from ..ids import first_repeat, locate, numbered
+from ..shapes import require_room_for_matrix
+from .columns import Table
+from .draft import Draft
+from .layout import TOTAL
+from .numerals import MISSING, is_number, to_number
+from .options import NO_COLUMN, Options
+from .places import Places, Records, unique_ids
+
+
+def read_matrix(table: Table, options: Options) -> Draft:
+    table = _settle_header(table, options)
+    id_column = _id_column(table, options)
+    client_ids = numbered(table.n_rows) if id_column is None else unique_ids(table, id_column)
+    attributes = _attribute_columns(table, options)
+    columns = [k for k in _filled_columns(table) if k != id_column and k not in attributes]
+    if not columns:
+        raise InputError(f"{table.label} has no columns of costs; {table.listing}")
+    costs = _costs(table, columns)
+    if TOTAL.fullmatch(table.names[columns[-1]]) and np.allclose(np.nansum(costs[:, :-1], axis=1), costs[:, -1], 1e-3):
+        table.notes.append(f"The column {table.names[columns.pop()]!r} holds totals and was passed over.")
+        costs = np.ascontiguousarray(costs[:, :-1])
+    site_ids = _site_ids(table, columns)
+    costs[np.isnan(costs)] = np.inf
+    _warn_about_gaps(costs, client_ids, site_ids, table.label)
+    id_name = None if id_column is None else table.names[id_column]
+    rows = (
+        "numbered from 1"
+        if id_name is None
+        else f"named in column {id_name!r}"
+        if id_name
+        else "named in the first column"
+    )
+    shape = f"{counted(len(client_ids), 'client')} (rows, {rows}) and {counted(len(site_ids), 'site')} (columns)"
+    notes = [f"Read a matrix of {shape} from {table.label}.", *table.notes]
+    if unreachable := np.count_nonzero(np.isinf(costs)):
+        notes.insert(1, f"{counted(unreachable, 'pair')} without a finite cost: unreachable.")
+    records = [Records(table.part(sorted(attributes)), np.arange(len(client_ids)))] if attributes else []
+    clients = Places(client_ids, records, id_column=id_name)
+    return Draft(MatrixDistances(costs, options.rounding or "none"), clients, Places(site_ids), table.label, notes)
+
+
+def labels_both_axes(table: Table) -> bool:
+    """Whether the header repeats the first column, as that of a square matrix does."""
+    columns = _filled_columns(table)
+    if table.n_rows != len(columns) - 1 or table.n_rows < 2:
+        return False
+    return set(table.cells_at(columns[0])) == {table.names[k] for k in columns[1:]}
+
+
+def _filled_columns(table: Table) -> list[int]:
+    return [k for k, name in enumerate(table.names) if name or any(table.cells_at(k))]
+
+
+def _settle_header(table: Table, options: Options) -> Table:
+    """A first row of numbers may be the ids of sites, or the costs of the first client."""
+    columns = _filled_columns(table)
+    corner, *rest = (table.names[k] for k in columns)
+    is_cost = [is_number(cell) or cell.lower() in MISSING for cell in rest]
+    if not all(is_cost) or (rest and not corner and all(rest) and _are_ids(rest)) or labels_both_axes(table):
+        return table
+    if stem_key(corner) in USUAL or (options.id and options.id != NO_COLUMN and table.named(options.id)):
+        return table
+    if corner and not is_number(corner) and corner.lower() not in MISSING:
+        if not rest or (_are_ids(rest) and len(rest) > 3 and np.all(np.diff([int(cell) for cell in rest]) == 1)):
+            return table
+        if _are_ids(rest):
+            raise InputError(
+                f"{table.label}: the first row could hold site ids or costs. If ids, give --id {corner!r}; "
+                "if costs, add a header that names the sites"
+            )
+    elif (
+        len(rest) > 1
+        and table.n_rows != len(rest)
+        and [corner, *rest] in (numbered(len(columns)), ["0", *numbered(len(rest))])
+    ):
+        return table
+    return table.with_top_as_data()
+
+
+def _are_ids(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in cells)
+
+
+def _id_column(table: Table, options: Options) -> int | None:
+    if options.id and (name := table.named(options.id)) is not None:
+        return table.names.index(name)
+    if options.id == NO_COLUMN:
+        return None
+    columns = _filled_columns(table)
+    first, corner = columns[0], table.names[columns[0]]
+    text = [k for k in columns if not _holds_costs(table, k)]
+    if not corner or first in text:
+        return first
+    if text:
+        return text[0]
+    if table.headless and table.top is None:
+        return None
+    if stem_key(corner) in ID or labels_both_axes(table):
+        return first
+    # A first column of numbers, under a name that says nothing. It is a site if it is named like the others.
+    styles = {
+        "letter" if len(name := table.names[k]) == 1 and name.isalpha() else re.sub(r"\d+", "", name) for k in columns
+    }
+    if len(styles) == 1 or (table.n_rows == len(columns) and _has_zero_diagonal(table, columns)):
+        return None
+    if not options.clients:
+        warn(f"{table.label}: column {corner!r} was read as the clients' ids. If it holds costs, give --id {NO_COLUMN}")
+    return first
+
+
+def _holds_costs(table: Table, column: int) -> bool:
+    sample = list(islice(table.cells_at(column), 20))
+    return 2 * sum(is_number(cell) or cell.lower() in MISSING for cell in sample) > len(sample)
+
+
+def _has_zero_diagonal(table: Table, columns: list[int]) -> bool:
+    return all(to_number(next(islice(table.cells_at(k), row, None))) == 0 for row, k in enumerate(columns[:20]))
+
+
+def _attribute_columns(table: Table, options: Options) -> set[int]:
+    """Columns that describe the clients, and are no sites."""
+    named = [table.named(name) for name in (options.weight, options.load) if name and name != NO_COLUMN]
+    return {table.names.index(name) for name in (*named, *table.matching(WEIGHT + LATITUDE + LONGITUDE)) if name}
+
+
+def _costs(table: Table, columns: list[int]) -> Floats:
+    require_room_for_matrix(table.n_rows, len(columns))
+    costs = np.empty((table.n_rows, len(columns)))
+    for position, column in enumerate(columns):
+        costs[:, position] = values = table.numbers_at(column)
+        check_costs(values, table.where_in(table.names[column]))
+    return costs
+
+
+def _site_ids(table: Table, columns: list[int]) -> list[str]:
+    if table.top is None:
+        return numbered(len(columns))
+    ids = [table.names[k] for k in columns]
+    if "" in ids:
+        raise InputError(f"{table.label}: column {columns[ids.index('')] + 1} has costs but no site's id above them")
+    if repeat := first_repeat(ids):
+        first, second = (columns[k] + 1 for k in repeat)
+        raise InputError(f"{table.label}: duplicate site id {ids[repeat[0]]!r}, in columns {first} and {second}")
+    return ids
+
+
+def _warn_about_gaps(costs: Floats, client_ids: list[str], site_ids: list[str], label: str) -> None:
+    """People leave out the diagonal, or half, of a symmetric matrix. That is not what an empty cell means here."""
+    if not 1 < len(client_ids) == len(site_ids) or (own := locate(client_ids, site_ids)).min() < 0:
+        return
+    empty = np.isinf(costs)[:, own]
+    if empty.diagonal().all():
+        warn(f"{label}: the diagonal is empty, so no place can serve itself; write 0 there if it can")
+    if len(own) > 2 and not (np.triu(~empty, 1).any() and np.tril(~empty, -1).any()):
+        warn(f"{label}: half of the matrix is empty, and those pairs are unreachable; fill it if it is symmetric")

@@ -1,0 +1,93 @@
+"""Clients or sites as read so far: their ids, the tables that describe them, and where they are."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..checks import check_amounts, one_value_each, warn
+from ..errors import InputError, name_some
+from .columns import Table
+
+YES = frozenset(("1", "1.0", "y", "yes", "true", "t", "x", "✓", "open", "existing", "ja", "j", "wahr", "oui", "vrai"))
+NO = frozenset(("0", "0.0", "n", "no", "false", "f", "", "-", "new", "candidate", "nein", "falsch", "non", "faux"))
+
+
+@dataclass(frozen=True)
+class Records:
+    """A table whose row k describes place number `owners[k]`, or no place where that is -1."""
+
+    table: Table
+    owners: Ints
+
+    def amounts(self, name: str, what: str, ids: Sequence[str]) -> Floats:
+        values, where = self.table.numbers(name), self.table.where_in(name)
+        each = one_value_each(values, self.owners, ids, where)
+        check_amounts(each, what, lambda place: where(int((self.owners == place).argmax())))
+        return each
+
+    def flags(self, name: str, ids: Sequence[str]) -> np.ndarray:
+        words, where = [text.lower() for text in self.table.texts(name)], self.table.where_in(name)
+        if unknown := set(words) - YES - NO:
+            row = next(k for k, word in enumerate(words) if word in unknown)
+            raise InputError(
+                f"{where(row)}: {words[row]!r} is neither yes nor no; write 1, yes or true, or 0, no or false"
+            )
+        values = np.array([word in YES if word else np.nan for word in words], float)
+        return one_value_each(values, self.owners, ids, where) == 1
+
+
+@dataclass(frozen=True)
+class Places:
+    ids: Sequence[str]
+    #: Where columns are looked for, first to last.
+    records: Sequence[Records] = field(default_factory=tuple)
+    positions: Floats | None = None
+    geographic: bool = False
+    #: The column that the ids came from, which a side file is likely to have too.
+    id_column: str | None = None
+
+    @staticmethod
+    def rows_of(table: Table, ids: Sequence[str], id_column: str | None = None) -> "Places":
+        return Places(ids, [Records(table, np.arange(len(ids)))], id_column=id_column)
+
+    def column(self, wanted: str) -> tuple[Records, str] | None:
+        return next(((records, name) for records in self.records if (name := records.table.named(wanted))), None)
+
+    def require_column(self, wanted: str, option: str, side_option: str) -> tuple[Records, str]:
+        if found := self.column(wanted):
+            return found
+        looked = [f"{r.table.label} has no column {wanted!r}; {r.table.listing}" for r in self.records]
+        raise InputError(f"{option}: {'. '.join(looked) or f'give a file with the column {wanted!r} as {side_option}'}")
+
+    def only(self, chosen: Ints) -> "Places":
+        # The extra last entry keeps -1 at -1.
+        renumbered = np.full(len(self.ids) + 1, -1)
+        renumbered[chosen] = np.arange(len(chosen))
+        records = [Records(old.table, renumbered[old.owners]) for old in self.records]
+        positions = None if self.positions is None else self.positions[chosen]
+        return Places([self.ids[k] for k in chosen], records, positions, self.geographic, self.id_column)
+
+
+def unique_ids(table: Table, column: int, advice: str = "") -> list[str]:
+    """A column that gives each row an id of its own."""
+    ids, (codes,) = table.codes(column)
+    if len(ids) < len(codes):
+        row = int((codes != np.arange(len(codes))).argmax())
+        place, earlier = (
+            table.where_in(table.names[column])(row),
+            f"{table.grid.row_word} {table.line(int(codes[row]))}",
+        )
+        raise InputError(f"{place}: duplicate id {ids[codes[row]]!r}, also on {earlier}{advice}")
+    return ids
+
+
+def warn_about_lookalikes(ids: Sequence[str], label: str) -> None:
+    """Where an id is typed on many rows, a slip makes a new place."""
+    loose = ["".join(name.casefold().split()) for name in ids]
+    if len(counts := Counter(loose)) < len(ids):
+        commonest = counts.most_common(1)[0][0]
+        alike = [name for name, key in zip(ids, loose, strict=True) if key == commonest]
+        warn(f"{label}: the ids {name_some(alike)} differ only in case or spaces, and are taken as different places")

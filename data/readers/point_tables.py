@@ -1,0 +1,85 @@
+"""A table or GeoJSON file with a row for each place: its ids and its coordinates."""
+
+import os
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import check_coordinates, warn
+from ..column_names import ID, Axes
+from ..errors import InputError
+from ..ids import first_repeat, numbered
+from .columns import Table
+from .decoding import load_bytes
+from .geojson import is_json, parse_geojson
+from .numerals import MISSING, is_number
+from .options import NO_COLUMN, Options
+from .places import Places, unique_ids
+from .table import parse_table
+
+
+@dataclass(frozen=True)
+class PointTable:
+    table: Table
+    #: From GeoJSON: (latitude, longitude) if `geographic`, else (x, y); NaN for a feature that is no point.
+    geometry: Floats | None = None
+    geographic: bool = False
+
+    def coordinates(self, axes: Axes, required: bool) -> Floats:
+        points = np.column_stack([self.table.numbers(name) for name in axes.names])
+        if required and np.isnan(points).any():
+            row, axis = np.argwhere(np.isnan(points))[0]
+            raise InputError(f"{self.table.where_in(axes.names[axis])(row)}: the coordinate is empty")
+        check_coordinates(
+            np.where(np.isnan(points), 0, points), "haversine" if axes.geographic else "", self.table.where
+        )
+        return points
+
+    def places(self, options: Options, second: bool = False) -> Places:
+        """Ids from the column named, or one with a usual name, or a column of distinct text, or the row numbers."""
+        table = self.table
+        if options.id == NO_COLUMN and not table.named(NO_COLUMN):
+            name = None
+        elif options.id and (not second or table.named(options.id)):
+            name = table.column(options.id, "--id")
+        else:
+            name = table.find(ID) or self._text_column()
+        if name is None:
+            table.notes.append(f"The rows of {table.label} are numbered from 1.")
+            return Places.rows_of(table, numbered(table.n_rows))
+        table.notes.append(f"The ids of {table.label} are from column {name!r}.")
+        advice = f"; name a column of distinct ids with --id, or number the rows with --id {NO_COLUMN}"
+        return Places.rows_of(table, unique_ids(table, table.names.index(name), advice), name)
+
+    def _text_column(self) -> str | None:
+        for k, name in enumerate(self.table.names):
+            sample = list(islice(self.table.cells_at(k), 50))
+            is_text = 2 * sum(not is_number(cell) and cell.lower() not in MISSING for cell in sample) > len(sample)
+            if is_text and self.table.names.index(name) == k:
+                texts = self.table.texts(name)
+                if all(texts) and first_repeat(texts) is None:
+                    return name
+        return None
+
+
+def read_side_file(path: str, options: Options, beside: Path) -> PointTable:
+    """The file of --sites or --clients. "book.xlsx#Sites" names a sheet."""
+    file, sheet = split_sheet(path)
+    if file.is_absolute() and not os.path.exists(file) and os.path.isfile(moved := beside.with_name(file.name or "_")):
+        # A result holds its side files' full paths, and may have been copied elsewhere along with them.
+        warn(f"{file} is not there, so {moved} was read in its place")
+        file = moved
+    data = load_bytes(file)
+    if is_json(data):
+        return PointTable(*parse_geojson(data, file.name, options.dialect, points_only=False))
+    return PointTable(parse_table(data, file.name, replace(options.dialect, sheet=sheet), options.columns).headed())
+
+
+def split_sheet(path: str) -> tuple[Path, str | None]:
+    file, mark, sheet = path.rpartition("#")
+    if mark and not os.path.exists(path) and file.lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")):
+        return Path(file), sheet
+    return Path(path), None

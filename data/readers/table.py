@@ -1,0 +1,168 @@
+"""The one reader under every tabular format: `read_table`, and `read_cells` for a file without a header."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from itertools import chain, compress
+from pathlib import Path
+
+import numpy as np
+
+from .. import limits
+from ..checks import counted, warn
+from ..column_names import stem_key
+from ..errors import InputError
+from .columns import Block, Table
+from .decoding import load_bytes
+from .delimited import delimited_grid
+from .grid import Batch, Dialect, Grid
+from .layout import TOTAL, find_header, is_remark, is_units, known_names
+from .numerals import JOINT, is_number
+from .workbook import is_workbook, workbook_grid
+
+HEADER_SEARCH_ROWS = 60
+_DETECTED = Dialect()
+
+
+def read_table(path: str | os.PathLike[str], dialect: Dialect = _DETECTED, named: Sequence[str] = ()) -> Table:
+    """A table by its columns. One without a header gets the names column1, column2 and so on."""
+    return parse_table(load_bytes(path), Path(path).name, dialect, named).headed()
+
+
+def read_cells(path: str | os.PathLike[str], dialect: Dialect = _DETECTED) -> list[list[str]]:
+    """Every row that is not empty, as trimmed text. Nothing is taken for a header."""
+    grid = _open_grid(load_bytes(path), Path(path).name, dialect)
+    return [_trimmed(row) for rows, _ in _filled(grid) for row in rows]
+
+
+def parse_table(data: bytes, name: str, dialect: Dialect, named: Sequence[str] = ()) -> Table:
+    """`named` are the columns that the user named, which help to find the header."""
+    grid, keys = _open_grid(data, name, dialect), {stem_key(column) for column in named}
+    batches = _filled(grid)
+    rows, lines = _opening(batches, name)
+    opening = [_trimmed(row) for row in rows[:HEADER_SEARCH_ROWS]]
+    top = find_header(opening, keys)
+    header, first = _header_cells(opening[top], opening[-1], grid.separator), top + 1
+    limits.require_at_most(len(header), limits.COLUMNS, f"columns in {name}")
+    if top:
+        grid.notes.append(f"{name}: the header is on {grid.row_word} {lines[top]}; what is above it was passed over.")
+    if first < len(opening) and is_units(opening[first]):
+        grid.notes.append(f"{name}: {grid.row_word} {lines[first]} holds units and was passed over.")
+        first += 1
+    headless = _looks_like_data(opening[top], opening[first : first + 1], keys)
+    table = Table(grid, dialect, header, Block.of([rows[top][: len(header)]], lines[top:][:1], len(header)), headless)
+    for batch in chain([(rows[first:], lines[first:])], batches):
+        if (fitted := _fit(batch, table, len(rows[top])))[0]:
+            table.blocks.append(Block.of(*fitted, len(header)))
+    if not table.blocks and not headless:
+        raise InputError(f"{name} has a header and no rows of data; {table.listing}")
+    _drop_totals(table)
+    return table
+
+
+def _open_grid(data: bytes, name: str, dialect: Dialect) -> Grid:
+    if is_workbook(data):
+        if not dialect.shared and (dialect.encoding or dialect.separator):
+            raise InputError(f"{name} is a workbook, which has no use for --encoding or --separator")
+        return workbook_grid(data, name, dialect.sheet)
+    if dialect.sheet:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {dialect.sheet!r}")
+    return delimited_grid(data, name, dialect)
+
+
+def _filled(grid: Grid) -> Iterator[Batch]:
+    for rows, lines in grid.batches:
+        texts = list(map(str.strip, map("".join, rows)))
+        if JOINT in "".join(texts):
+            line = next(line for line, text in zip(lines, texts, strict=True) if JOINT in text)
+            raise InputError(f"{grid.label}, {grid.row_word} {line}: a NUL byte; the file is damaged or is not text")
+        if not all(texts):
+            rows, lines = list(compress(rows, texts)), lines[np.array(list(map(bool, texts)))]
+        if rows:
+            yield rows, lines
+
+
+def _opening(batches: Iterator[Batch], name: str) -> Batch:
+    rows, lines = list[list[str]](), np.empty(0, np.int64)
+    while len(rows) < HEADER_SEARCH_ROWS and (batch := next(batches, None)):
+        rows, lines = rows + batch[0], np.concatenate([lines, batch[1]])
+    if not rows:
+        raise InputError(f"{name} is empty")
+    return rows, lines
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in row]
+    while not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _header_cells(row: list[str], data: list[str], separator: str) -> list[str]:
+    """NumPy writes "# " before a header."""
+    if separator == " " and row[0] == "#" and len(row) == len(data) + 1:
+        return row[1:]
+    return [row[0].removeprefix("# "), *row[1:]]
+
+
+def _looks_like_data(row: list[str], below: list[list[str]], keys: set[str]) -> bool:
+    numbers = list(map(is_number, row))
+    if (
+        not any(numbers)
+        or known_names(row, keys) > (not all(numbers[1:]))
+        or any(stem_key(cell) in keys for cell in row)
+    ):
+        return False
+    return all(number or not is_number(cell) for other in below for number, cell in zip(numbers, other, strict=False))
+
+
+def _fit(batch: Batch, table: Table, header_length: int) -> Batch:
+    """Rows as wide as the header. Cells past it are refused, since a stray separator shifts all that follow it."""
+    (rows, lines), width = batch, len(table.names)
+    if set(map(len, rows)) == {width} and not any(row[0].startswith(("#", "`")) for row in rows):
+        return batch
+    fitted, kept = [], []
+    for k, row in enumerate(rows):
+        if is_remark(row) and not any(map(is_number, row[1:])) and (width > 1 or row[0].startswith("`")):
+            table.note_once("remark", f"{table.at(lines[k])} is a comment; such lines were passed over.")
+            continue
+        if len(row) < width:
+            table.short_rows.setdefault(len(row), int(lines[k]))
+        elif extra := "".join(row[width:]).strip():
+            if len(row) != header_length:
+                raise InputError(
+                    f"{table.at(lines[k])} has {counted(len(_trimmed(row)), 'cell')} and the header {width}: "
+                    "put quotes around a cell that holds the separator, or give --separator"
+                )
+            table.note_once("margin", f"{table.at(lines[k])}: {extra[:30]!r} is under no header and was not read.")
+            if not "".join(row[:width]).strip():
+                continue
+        fitted.append(row[:width] + [""] * (width - len(row)))
+        kept.append(k)
+    return fitted, lines[kept]
+
+
+def _drop_totals(table: Table) -> None:
+    """A last row called Total is dropped if it adds up a column. Otherwise it may be a place of that name."""
+    if table.n_rows < 2:
+        return
+    last = [column.rpartition(JOINT)[2].strip() for column in table.blocks[-1].columns]
+    if not TOTAL.fullmatch(label := next(cell for cell in last if cell).rstrip(":")):
+        return
+    place = table.where(table.n_rows - 1)
+    if sum(map(bool, last)) == 1 < len(last) or any(
+        _adds_up(table, k) for k, cell in enumerate(last) if is_number(cell)
+    ):
+        table.drop_last_row()
+        table.notes.append(f"{place} holds totals and was passed over.")
+    else:
+        warn(f"{place} is called {label!r} but is not the sum of the rows above, so it was read as data")
+
+
+def _adds_up(table: Table, column: int) -> bool:
+    try:
+        values = table.numbers_at(column)
+    except InputError:
+        return False
+    with np.errstate(all="ignore"):
+        return math.isclose(np.nansum(values[:-1]), values[-1], rel_tol=1e-3)

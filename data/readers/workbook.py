@@ -1,0 +1,91 @@
+"""Spreadsheets: xlsx, xls and ods."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..column_names import name_key
+from ..errors import InputError, name_some
+from ..memory import require_memory
+from .decoding import require_room
+from .grid import Batch, Grid
+from .numerals import EXACT, is_number
+
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,7})(\d{1,12})"[^>]*(?<!/)>')
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _COMPOUND))
+
+
+def workbook_grid(data: bytes, name: str, sheet: str | None) -> Grid:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with _as_input_error(name):
+        if data.startswith(_ZIP):
+            _require_room_to_unpack(data, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [meta for meta in book.sheets_metadata if meta.typ == SheetTypeEnum.WorkSheet]
+        titles = [meta.name for meta in sheets if sheet or meta.visible == SheetVisibleEnum.Visible]
+        wanted = [title for title in titles if title == sheet]
+        wanted = wanted or [title for title in titles if sheet is None or name_key(title) == name_key(sheet)]
+        if not wanted:
+            raise InputError(f"{name} has no sheet {sheet!r}; its sheets are {name_some(titles, 20)}")
+        contents = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in wanted}
+    tables = [title for title in wanted if _holds_a_table(contents[title])]
+    tables = tables or [title for title in wanted if contents[title]] or wanted[:1]
+    if len(tables) > 1:
+        raise InputError(
+            f"{name} has a table on each of the sheets {name_some(tables, 20)}: choose with --sheet, "
+            f"or for --sites and --clients with '{name}#{tables[0]}'"
+        )
+    notes = [f"Of {name}, the sheet {tables[0]!r} was read."] if len(sheets) > 1 else []
+    return Grid(name, _batches(contents[tables[0]]), row_word="row", notes=notes)
+
+
+def cell_text(value: Any) -> str:
+    """A stored value as text. Whole numbers lose their ".0", since they may be ids."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value) + EXACT
+    return "" if value is None else str(value)
+
+
+def _batches(rows: list[list[Any]]) -> Iterator[Batch]:
+    for first in range(0, len(rows), 1024):
+        batch = [list(map(cell_text, row)) for row in rows[first : first + 1024]]
+        yield batch, first + 1 + np.arange(len(batch))
+
+
+def _holds_a_table(rows: list[list[Any]]) -> bool:
+    filled = ([cell_text(value) for value in row if value != ""] for row in rows[:200])
+    return sum(len(cells) > 1 and any(map(is_number, cells)) for cells in filled) >= 2
+
+
+def _require_room_to_unpack(data: bytes, name: str) -> None:
+    """A sheet is held as a full rectangle, so one cell in its far corner can take more memory than there is."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        require_room(sum(part.file_size for part in archive.infolist()), f"{name}, unpacked", growth=6)
+        for part in archive.namelist():
+            if "worksheets/" in part and part.endswith(".xml"):
+                height, letters = 0, set[bytes]()
+                for cell in _FILLED_CELL.finditer(archive.read(part)):
+                    letters.add(cell[1])
+                    height = max(height, int(cell[2]))
+                width = max((sum((c - 64) * 26**k for k, c in enumerate(word[::-1])) for word in letters), default=0)
+                require_memory(48 * height * width, f"a sheet of {name} with {height:,} rows and {width:,} columns")
+
+
+@contextmanager
+def _as_input_error(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in the parser's Rust code is no Exception.
+        raise InputError(f"{name} is not a workbook that can be read ({error}); save it again, or as CSV") from error
