@@ -1,0 +1,121 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pmedian import InputError, Problem
+from pmedian.runners.workbench import cluster
+from pmedian.runners.workbench.campaign import run_campaign
+from pmedian.runners.workbench.cells import Cell
+from pmedian.runners.workbench.curve import curve_cells, solve_point
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def wait_for(path):
+    deadline = time.monotonic() + 300
+    while not (path.exists() and path.stat().st_size):
+        assert time.monotonic() < deadline, f"{path.name} never appeared"
+        time.sleep(0.05)
+    return json.loads(path.read_text())
+
+
+@pytest.fixture
+def dask_cluster(tmp_path):
+    """A scheduler's address, its process, and two worker processes by id, each in a folder of its own."""
+    processes = []
+
+    def start(*arguments):
+        folder = tmp_path / f"process-{len(processes)}"
+        folder.mkdir()
+        with (folder / "log").open("w") as log:
+            command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+            processes.append(subprocess.Popen(command, cwd=folder, stdout=log, stderr=log))
+        return processes[-1]
+
+    try:
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json")
+        address = wait_for(tmp_path / "scheduler.json")["address"]
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", ".") for _ in "ab"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=300)
+        yield address, scheduler, {worker.pid: worker for worker in workers}
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+class CountsItsPickles:
+    count = 0
+
+    def __reduce__(self):
+        self.count += 1
+        return str, ()
+
+
+def without_times(rows):
+    return [
+        {name: value for name, value in row.items() if name not in ("seconds", "_result", "_traceback")} for row in rows
+    ]
+
+
+def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(dask_cluster, tmp_path, monkeypatch):
+    address, scheduler, workers = dask_cluster
+    counter, marker, here = CountsItsPickles(), tmp_path / "stalled", os.getpid()
+    problem = Problem.from_points(np.random.default_rng(0).random((60, 2)))
+    problem = replace(problem, notes=(counter,))
+
+    def stall_on_the_first_worker(problem, **arguments):
+        if os.getpid() != here and not marker.exists():
+            marker.write_text(str(os.getpid()))
+            time.sleep(600)
+        return solve_point(problem, **arguments)
+
+    cells = curve_cells(problem, range(2, 10), {"threads": 1}, chains=3)
+    cells.append(Cell(stall_on_the_first_worker, problem, {"p": 4}, {"p": 4, "threads": 1}, cells[1]))
+    cells.append(Cell(lambda problem: 1 / 0, problem, {"p": 0}))
+    local = run_campaign(cells)
+    with ThreadPoolExecutor(1) as watcher:
+        killed = watcher.submit(lambda: workers[wait_for(marker)].kill())
+        remote = run_campaign(cells, tmp_path / "journal.jsonl", scheduler=address)
+        killed.result()
+
+    assert sorted(worker.poll() is None for worker in workers.values()) == [False, True]
+    assert without_times(remote) == without_times(local)
+    assert [row["error"] is None for row in remote] == [True] * 9 + [False]
+    assert len((tmp_path / "journal.jsonl").read_text().splitlines()) == 1 + len(cells)
+    assert counter.count == 1
+
+    # Losing the scheduler too ends the campaign with a message, and keeps what had finished.
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    first = Cell(lambda problem: {}, problem, {"p": 1})
+    cells = [first, Cell(lambda problem, earlier: time.sleep(600), problem, {"p": 2}, after=first)]
+    with pytest.raises(InputError, match="lost the Dask scheduler"):
+        run_campaign(cells, tmp_path / "second.jsonl", scheduler=address, on_row=lambda *_: scheduler.kill())
+    assert len((tmp_path / "second.jsonl").read_text().splitlines()) == 2
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    cells = [Cell(solve_point, Problem.from_matrix([[1]]), {})]
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"cannot reach a Dask scheduler at {address}"):
+            run_campaign(cells, scheduler=address)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"pmedian\[dask\]"):
+        run_campaign([Cell(solve_point, Problem.from_matrix([[1]]), {})], scheduler="")

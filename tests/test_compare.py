@@ -1,0 +1,51 @@
+import csv
+
+import numpy as np
+import pytest
+from small_problems import enumerated_optimum
+
+import pmedian
+from pmedian.runners.cli.main import run_command
+from pmedian.runners.workbench.compare import compare_cells
+
+
+@pytest.fixture
+def towns(tmp_path):
+    path = tmp_path / "$towns$.csv"
+    np.savetxt(path, 100 * np.random.default_rng(0).random((14, 2)), delimiter=",", header="x,y", comments="")
+    return path
+
+
+def test_the_table_and_the_plot_hold_every_method(towns, tmp_path, capsys):
+    table, plot = tmp_path / "table.csv", tmp_path / "plot.svg"
+    assert run_command(["compare", towns, "-p", 3, "--methods", "mip,alt", "--out", table, "--plot", plot]) == 0
+    exact, heuristic = csv.DictReader(table.read_text().splitlines())
+    optimum = enumerated_optimum(pmedian.read(towns), 3)
+    assert float(exact["objective"]) == pytest.approx(optimum) == float(exact["lower_bound"])
+    assert (heuristic["method"], heuristic["lower_bound"], heuristic["status"]) == ("alt", "", "feasible")
+    assert float(heuristic["above_best"]) == pytest.approx(float(heuristic["objective"]) / optimum - 1, abs=1e-9)
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["Method", "mip", "alt"]
+    assert all(text in plot.read_text() for text in ("mip", "alt", "lower bound", "began (s)", "towns"))
+
+
+def test_a_parameter_goes_to_the_methods_that_take_it(towns):
+    given = {"cls.q": "5", "q": "7", "r": "2"}
+    cells = compare_cells(pmedian.read(towns), 3, ["mip", "cls", "lopt"], given, {"kind": "pmp"})
+    assert [cell.arguments["parameters"] for cell in cells] == [{}, {"q": 5}, {"r": 2}]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--methods", "auto,best"], "unknown method 'best'"),
+        (["--methods", "lslsh"], "does not solve pmp"),
+        (["--methods", "alt,alt"], "twice"),
+        (["--methods", "alt", "--set", "zeal=1"], "zeal"),
+        (["--methods", "alt", "--set", "cls.q=1"], "not compared"),
+        (["--plot", "plot.gif"], ".png"),
+    ],
+)
+def test_a_bad_request_is_refused_before_any_work(towns, capsys, options, message):
+    assert run_command(["compare", towns, "-p", 3, *options]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
