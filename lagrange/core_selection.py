@@ -8,6 +8,7 @@ from ..data.arrays import Floats, Ints
 from ..data.errors import InputError
 from ..data.problem import Problem
 from ..data.rows import CostRows
+from ..data.solution import Solution
 from .bound import best_sites
 
 SITES_PER_MEDIAN = 3
@@ -33,9 +34,12 @@ class Core:
         """The clients without an arc. One is enough to make the core infeasible."""
         return np.flatnonzero(np.bincount(self.rows.clients, minlength=len(self.multipliers)) == 0)
 
-    def including(self, problem: Problem, solution: Ints) -> "Core":
+    def including(self, problem: Problem, solution: Solution) -> "Core":
         """This core with a solution's sites, and every arc that is no dearer than the one its client uses there."""
-        sites, paid = np.union1d(self.sites, solution), problem.nearest_costs(solution, 1)[1][:, 0]
+        assert solution.sites is not None
+        trips = problem.distances.paired(np.arange(problem.n_clients), solution.sites[solution.assignment])
+        # A network adds up a path's length from either end, and the last digits differ.
+        sites, paid = np.union1d(self.sites, solution.sites), problem.weights * trips * (1 + 1e-12)
         rows = _arcs_within(problem, sites, self.multipliers, np.maximum(self.beta, paid - self.multipliers))
         return Core(sites, rows, self.alpha, self.beta, self.multipliers)
 

@@ -1,7 +1,9 @@
-"""The aggregated p-median problem (Avella et al. 2012, section 4, equations 9-14)."""
+"""The aggregated p-median problem (Avella et al. 2012, section 4, equations 9-14).
+
+Its model is the classical one of the reduced problem, with a continuous x.
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +14,6 @@ from ..data.distances.matrix import MatrixDistances
 from ..data.memory import require_memory
 from ..data.problem import Problem
 from ..data.threads import parallel_map
-from .classical import classical_model
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,3 @@ def aggregate(problem: Problem, partition: Partition) -> Problem:
     site_ids = [problem.site_ids[site] for site in sites.tolist()]
     existing = np.searchsorted(sites, problem.existing)
     return Problem(MatrixDistances(table), np.ones(n_groups), group_ids, site_ids, existing)
-
-
-def aggregated_model(reduced: Problem, partition: Partition, p: int, rows: Any, kept: Ints) -> Any:
-    """Equations 9-14 over the `rows` of the reduced problem's `kept` sites: `x[group, site]` and `y[site]`."""
-    forced = np.flatnonzero(np.isin(kept, reduced.existing))
-    return classical_model(rows, partition.representatives[kept], reduced.n_clients, p, forced, binary=False)

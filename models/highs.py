@@ -6,7 +6,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -42,6 +42,8 @@ class Outcome:
     status: Status
     objective: float = math.inf
     bound: float = -math.inf
+    #: The time inside HiGHS, apart from building and compiling the model.
+    solve_seconds: float = 0.0
 
     @property
     def found(self) -> bool:
@@ -88,7 +90,9 @@ def solve_model(
     search.configure(limits | {"time_limit": max(0.0, deadline - time.monotonic())} | dict(options or {}))
     if warm_start:
         search.start_from_values()
-    return search.run(lambda: should_stop() or time.monotonic() >= deadline, on_solution)
+    began = time.monotonic()
+    outcome = search.run(lambda: should_stop() or time.monotonic() >= deadline, on_solution)
+    return replace(outcome, solve_seconds=time.monotonic() - began)
 
 
 def cost_scale(costs: Floats) -> float:

@@ -35,6 +35,7 @@ class Choice(NamedTuple):
     rows: Ints | None
     bound: float
     status: Status
+    solve_seconds: float = 0.0
 
 
 def radius_model(levels: Levels, sites: Ints, p: int, forced: Ints = NO_SITES) -> Any:
@@ -105,4 +106,4 @@ def solve_radius(
     report = None if on_solution is None else lambda: on_solution(open_sites(model))
     options = RADIUS_OPTIONS | (options or {})
     outcome = solve_model(model, warm_start=start is not None, on_solution=report, options=options, **limits)
-    return Choice(open_sites(model) if outcome.found else None, outcome.bound, outcome.status)
+    return Choice(open_sites(model) if outcome.found else None, outcome.bound, outcome.status, outcome.solve_seconds)

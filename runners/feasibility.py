@@ -31,8 +31,7 @@ def find_cover(run: Run) -> None:
     """Offer the run p sites that reach every client. Raises InfeasibleError on a proof; else ends only with the run."""
     problem = run.problem
     run.enter("cover")
-    if not problem.distances.complete:
-        _require_reachable(problem)
+    require_reachable(problem)
     attempt = _cover(problem.distances, run.p, problem.existing, run.rng, lambda: run.over, prove=True)
     if attempt.hopeless:
         raise InfeasibleError(_explain(run, attempt))
@@ -92,9 +91,10 @@ def _count_disjoint(reach: scipy.sparse.csr_array) -> int:
     return count
 
 
-def _require_reachable(problem: Problem) -> None:
+def require_reachable(problem: Problem) -> None:
+    """Raise an InfeasibleError if some client can reach no site at all."""
     distances, sites = problem.distances, np.arange(problem.n_sites)
-    cut_off = _unserved(distances, sites)
+    cut_off = sites[:0] if distances.complete else _unserved(distances, sites)
     if not len(cut_off):
         return
     needed = _unlimited_trips(distances, sites)[cut_off]
