@@ -82,7 +82,7 @@ class Delivery:
 def _check_positions(problem: "Problem", path: Path) -> None:
     if problem.client_positions is None and problem.site_positions is None:
         raise InputError(
-            f"cannot write {path}: the input has no positions; give coordinates in --clients or --sites, or write .csv"
+            f"cannot write {path}: the input has no positions on a map; add them in --clients or --sites, or write .csv"
         )
     if not problem.geographic:
         advice = "set their reference system in your mapping tool"

@@ -101,7 +101,8 @@ class Limits:
     """When a solve stops, and what it runs on. `vars(limits)` are keyword arguments of `pmedian.solve`."""
 
     gap: Annotated[
-        float | None, _limit("--gap", "FRACTION", "Stop at this gap. By default 1e-4; 1e-6 for exact and mip.")
+        float | None,
+        _limit("--gap", "FRACTION", "Stop at this gap. By default 1e-4; 1e-6 for proofs and small problems."),
     ] = None
     time_limit: Annotated[float | None, _limit("--time-limit", "SECONDS", "Stop after this time.")] = None
     seed: Annotated[int, _task("--seed", "N", "The same seed and threads give the same result.")] = 0

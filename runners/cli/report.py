@@ -1,10 +1,8 @@
 """`pmedian report`."""
 
-from pathlib import Path
-
 from .delivery import Delivery
 from .options import InputFile, Outs, Plot, Quiet, Reading, ResultFile
-from .saved import SIDE_FILES, recorded_options
+from .saved import recorded_options, side_files
 
 
 def report(
@@ -26,7 +24,7 @@ def report(
 
     result = Result.load(result_file)
     options = recorded_options(result, result_file, file, reading)
-    inputs = [file, result_file, *(Path(str(options[name])) for name in SIDE_FILES if options.get(name))]
+    inputs = [file, result_file, *side_files(options, file)]
     delivery = Delivery(file.name, out if out or plot else [result_file.with_suffix(".html")], plot, inputs, quiet)
     problem = read(file, **options)
     verify(problem, result)

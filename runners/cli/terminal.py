@@ -13,6 +13,7 @@ from ...data.errors import PMedianError
 from ..outputs.text import printable
 
 INTERRUPTED = 130
+WINDING_DOWN_SECONDS = 3.0
 
 #: A `time.monotonic()` reading, set when a command begins.
 started = time.monotonic()
@@ -33,13 +34,13 @@ def complain(level: str, message: object) -> None:
 
 
 class Interrupts:
-    """Lets only the first Ctrl-C break into the work, and none into the writing of its result.
+    """Lets Ctrl-C break into the work, but not into its winding down or the writing of its result.
 
     An impatient second press would otherwise lose the result that the first one asked for.
     """
 
     def __init__(self) -> None:
-        self.pressed, self.held = False, False
+        self.pressed, self.held, self._deaf_until = False, False, 0.0
 
     def __enter__(self) -> "Interrupts":
         in_charge = threading.current_thread() is threading.main_thread()
@@ -52,8 +53,9 @@ class Interrupts:
         self.held = True
 
     def _press(self, *_: object) -> None:
-        first, self.pressed = not self.pressed, True
-        if first and not self.held:
+        self.pressed = True
+        if not self.held and time.monotonic() > self._deaf_until:
+            self._deaf_until = time.monotonic() + WINDING_DOWN_SECONDS
             raise KeyboardInterrupt
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:

@@ -4,11 +4,12 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...data.checks import counted
 from ...data.result import OPTIMAL_GAP, Result, relative_gap
 from .figures import BOUND_COLOUR, INK, OBJECTIVE_COLOUR, literal, new_figure, save_figure
 from .maps import MOST_NAMED, draw_map
 from .service import Service
-from .text import counted, number, percent_at_most, shorten
+from .text import number, percent_at_most, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

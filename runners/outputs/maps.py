@@ -7,10 +7,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.arrays import Flags, Floats, Ints
+from ...data.checks import counted
 from ...data.distances.points import PointDistances
 from .figures import COLOURS, INK, literal
 from .service import Service
-from .text import counted, shorten
+from .text import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,7 @@ def draw_map(figure: "Figure", service: Service) -> "Axes":
         clients, centres = _join_across_antimeridian(clients, centres)
         latitudes = np.concatenate([clients[:, 1], centres[:, 1]])
         stretch = 1 / max(math.cos(math.radians((np.nanmin(latitudes) + np.nanmax(latitudes)) / 2)), 0.05)
+    figure.set_layout_engine("compressed")
     axes = figure.subplots()
     inches = _frame(figure, axes, np.vstack([clients, centres]), stretch)
     _label_axes(axes, service)
@@ -120,7 +122,7 @@ def _draw_centres(axes: "Axes", service: Service, centres: Floats) -> None:
             style = {"markersize": size, "markeredgewidth": size / 7, "markeredgecolor": "white"}
             axes.plot(*centres[which].T, marker, color=INK, label=label, zorder=3, **style)
     if service.existing.any():
-        axes.figure.legend(loc="outside lower right", ncols=2)
+        axes.legend(loc="upper right", bbox_to_anchor=(1, -0.04), ncols=2)
 
 
 def _name_centres(axes: "Axes", service: Service, centres: Floats, inches: Floats) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
 from ...data.continuous import client_points
+from ...data.distances.points import PointDistances
 from ...data.problem import Problem
 from ...data.result import Result
 
@@ -101,6 +102,8 @@ class Service:
         if centres is not None:
             return _flatten(client_points(problem, self.result.problem)), _flatten(centres)
         clients, sites = problem.client_positions, problem.site_positions
+        if clients is None and sites is None and isinstance(problem.distances, PointDistances):
+            clients, sites = _flatten(problem.distances.clients), _flatten(problem.distances.sites)
         return (
             np.full((problem.n_clients, 2), np.nan) if clients is None else clients,
             np.full((self.result.p, 2), np.nan) if sites is None else sites[self.sites],

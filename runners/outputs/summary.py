@@ -1,8 +1,9 @@
 """A result in words and one table, for readers who are not specialists."""
 
+from ...data.checks import counted
 from ...data.result import Result
 from .service import Catchment, Service
-from .text import counted, number, percent_at_most, printable, shorten, text_table
+from .text import number, number_like, percent_at_most, printable, shorten, text_table
 
 PROBLEM_NAMES = {
     "pmp": "p-median",
@@ -49,11 +50,13 @@ def bound_figure(result: Result) -> Figure:
         cut_short = result.stopped_by in STOPS
         why = "no bound was proved before the run stopped" if cut_short else "this method gives no bound here"
         return "Lower bound", "none", why
-    source = "certificate: `pmedian verify` recomputes it"
+    source = "certificate: checkable with pmedian verify"
     if result.bound_source == "solver":
         checkable = "none of it" if result.certificate is None else number(result.certificate.bound, 10)
-        source = f"solver: on the word of HiGHS; `pmedian verify` recomputes {checkable}"
-    return "Lower bound", number(result.lower_bound, 10), f"no placement costs less ({source})"
+        source = f"solver: on the word of HiGHS; pmedian verify recomputes {checkable}"
+    scope = result.settings.get("bound_holds_for")
+    within = f" in {printable(scope)}" if scope else ""
+    return "Lower bound", number(result.lower_bound, 10), f"no placement costs less{within} ({source})"
 
 
 def figure_lines(rows: list[Figure]) -> str:
@@ -63,7 +66,7 @@ def figure_lines(rows: list[Figure]) -> str:
 
 def travel(service: Service) -> str:
     unit = printable(f" {service.problem.unit}".rstrip())
-    mean, ninetieth, longest = (text + unit for text in _distances(service.overall))
+    mean, ninetieth, longest = (text + unit for text in _distances(service, service.overall))
     weighted = "" if (service.problem.weights == 1).all() else ", weighted by demand"
     return f"Distance to the {service.noun}{weighted}: mean {mean}, 90th percentile {ninetieth}, longest {longest}."
 
@@ -78,7 +81,8 @@ def site_table(service: Service, most: int | None = None) -> tuple[list[str], li
 def _site_row(service: Service, centre: int) -> list[str]:
     served, total = service.catchments[centre], service.overall.demand
     share = f"{served.demand / total:.1%}" if total else "-"
-    row = [_label(service, centre), f"{served.clients:,}", number(served.demand, 6), share, *_distances(served)]
+    row = [_label(service, centre), f"{served.clients:,}", number(served.demand, 6), share]
+    row += _distances(service, served)
     if service.usage:
         load, capacity, used = service.usage[centre]
         row += [number(load, 6), number(capacity, 6), f"{used:.1%}"]
@@ -93,8 +97,9 @@ def _label(service: Service, centre: int) -> str:
     return f"{name} at ({', '.join(f'{value:.8g}' for value in point[:3])}{', ...' if len(point) > 3 else ''})"
 
 
-def _distances(served: Catchment) -> list[str]:
-    return ["-" if value is None else number(value) for value in (served.mean, served.percentile_90, served.longest)]
+def _distances(service: Service, served: Catchment) -> list[str]:
+    typical, values = service.overall.mean or 0.0, (served.mean, served.percentile_90, served.longest)
+    return ["-" if value is None else number_like(value, typical) for value in values]
 
 
 def _short_table(service: Service) -> str:

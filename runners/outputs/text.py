@@ -27,17 +27,20 @@ def number(value: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def number_like(value: float, typical: float) -> str:
+    """With the decimals that give a typical value three digits, so that a column lines up."""
+    if not 1e-5 <= typical < 1e12:
+        return number(value)
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(typical)))}f}"
+
+
 def percent_at_most(fraction: float) -> str:
     """A gap in percent to three digits, rounded up so that the figure shown is still a guarantee."""
-    if fraction <= 0:
-        return "0%"
-    percent = max(100 * fraction, 1e-4)
+    percent = 100 * fraction
+    if percent < 1e-4:
+        return "<0.0001%" if percent > 0 else "0%"
     step = max(10.0 ** (math.floor(math.log10(percent)) - 2), 1e-4)
     return f"{number(math.ceil(percent / step - 1e-9) * step)}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:

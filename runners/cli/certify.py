@@ -1,0 +1,76 @@
+"""`pmedian certify`."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...data.errors import InputError
+from ..outputs.text import number, percent_at_most
+from . import terminal
+from .delivery import Delivery
+from .options import Centres, InputFile, Kind, Limits, Method, Outs, Parameters, Plot, Quiet, Reading, parse_parameters
+
+if TYPE_CHECKING:
+    from ..certify import Certification
+    from ..outputs.service import Service
+
+Solution = Annotated[
+    str, typer.Option("--solution", metavar="FILE|ID,ID", help="Site ids, centres' coordinates or cluster labels.")
+]
+Form = Annotated[
+    str | None,
+    typer.Option("--form", metavar="FORM", help="sites, indices, centres, labels or assignment. By default, detected."),
+]
+
+
+def certify(
+    file: InputFile,
+    solution: Solution,
+    reading: Reading,
+    limits: Limits,
+    form: Form = None,
+    p: Centres = None,
+    kind: Kind = None,
+    method: Method = "auto",
+    parameters: Parameters = None,
+    out: Outs = None,
+    plot: Plot = None,
+    quiet: Quiet = False,
+) -> None:
+    """Score and bound a solution made elsewhere.
+
+    --out and --plot write our own solution, which starts from the given one and carries the bound.
+    """
+    in_file = os.path.exists(solution)
+    delivery = Delivery(file.name, out, plot, [*reading.files(file), Path(solution) if in_file else None], quiet)
+    settings = {"form": form, "p": p, "kind": kind, "method": method, "parameters": parse_parameters(parameters)}
+    with terminal.Interrupts() as interrupts:
+        from ...data.readers.options import split_list
+        from ..certify import certify
+        from ..outputs.service import Service
+
+        problem = reading.read(file)
+        if not (in_file or "," in solution or solution.isdigit() or solution in problem.site_ids):
+            raise InputError(f"--solution {solution} is neither a file nor the id of a site")
+        delivery.prepare(problem)
+        given = solution if in_file else split_list(solution)
+        found = certify(problem, given, **(settings | vars(limits)), progress=not quiet, started=terminal.started)
+        interrupts.hold()
+        delivery.deliver(Service(problem, found.result), lambda service: _verdict(found, service))
+
+
+def _verdict(found: "Certification", ours: "Service") -> str:
+    from ...data.result import OPTIMAL_GAP, relative_gap
+    from ..outputs.summary import bound_figure, figure_lines, headline
+
+    rows = [("Given solution", number(found.objective, 10), "its true cost"), bound_figure(found.result)]
+    if found.gap is not None:
+        optimal = found.gap <= OPTIMAL_GAP
+        meaning = "the given solution is proved optimal" if optimal else "the most that any placement could save on it"
+        rows.append(("Gap", percent_at_most(found.gap), meaning))
+    share = relative_gap(found.objective, found.result.objective)
+    saves = f"saves {number(found.saving, 7)} ({number(100 * share, 3)}%)" if share > 1e-12 else "saves nothing"
+    rows.append(("Our solution", number(found.result.objective, 10), saves))
+    return "\n\n".join([" ".join(found.notes), headline(ours), figure_lines(rows)])
