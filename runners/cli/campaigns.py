@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...data.errors import InputError, NoSolutionError
-from ..outputs.text import counted, printable, text_table
+from ..outputs.text import printable, text_table
 from . import terminal
 
 if TYPE_CHECKING:
@@ -43,12 +44,15 @@ class Campaign:
 
     def run(self, cells: "Sequence[Cell]", table: Path | None, quiet: bool) -> "list[Row]":
         """Every cell's row. A failure is a warning, unless no cell succeeds."""
+        from ...data.checks import counted
+        from ..outputs.live import announce_compiling
         from ..workbench.campaign import run_campaign
 
         journal = self.journal_for(table)
         reporter = _Reporter(cells, quiet)
         try:
-            rows = run_campaign(cells, journal, scheduler=self.scheduler, fresh=self.fresh, on_row=reporter.tell)
+            with nullcontext() if quiet else announce_compiling():
+                rows = run_campaign(cells, journal, scheduler=self.scheduler, fresh=self.fresh, on_row=reporter.tell)
         except KeyboardInterrupt:
             kept = f"run the same command to resume from {journal}" if journal else "give --journal to keep the rows"
             terminal.complain("interrupted", f"{reporter.done} of {counted(len(cells), 'cell')} finished; {kept}")

@@ -62,6 +62,8 @@ def labelled(cell: Cell, outcome: Row) -> Row:
 
 def _plain(value: Any) -> Any:
     """The value as the journal gives it back, so that a fresh row equals a resumed one."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

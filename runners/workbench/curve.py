@@ -37,13 +37,13 @@ def curve_cells(problem: Problem, counts: Sequence[int], settings: Mapping[str, 
 
 
 def solve_point(problem: Problem, p: int, earlier: Row | None = None, **settings: Any) -> Row:
-    start = None if earlier is None or earlier["error"] else Result._from_values(earlier["_result"])
+    start = None if earlier is None or earlier["error"] else Result._from_values(json.loads(earlier["_result"]))
     result = solve(problem, p, start=start, **settings)
     return result_row(result) | {
         "mean_distance": _mean_distance(problem, result.problem, result.objective),
         "mean_distance_bound": _mean_distance(problem, result.problem, result.lower_bound),
         "medians": result.medians and "; ".join(result.medians),
-        "_result": json.loads(result.to_json()),
+        "_result": result.to_json(),
     }
 
 
