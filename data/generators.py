@@ -116,7 +116,9 @@ def _streets(rng: np.random.Generator, points: Floats) -> tuple[Ints, Ints]:
     usual = np.bincount(first, lengths, n) / np.maximum(np.diff(start), 1)
     dislike = lengths / (usual[first] + usual[second]) * rng.uniform(0.5, 1.5, len(first))
     first, second, dislike = (values[first < second] for values in (first, second.astype(np.int64), dislike))
-    tree = minimum_spanning_tree(coo_array((dislike, (first.astype(np.int32), second.astype(np.int32))), (n, n))).tocoo()
+    tree = minimum_spanning_tree(
+        coo_array((dislike, (first.astype(np.int32), second.astype(np.int32))), (n, n))
+    ).tocoo()
     dislike[np.isin(first * n + second, tree.row.astype(np.int64) * n + tree.col)] = 0
     kept = np.sort(np.argsort(dislike, kind="stable")[: int(ROADS_PER_JUNCTION * n)])
     return first[kept], second[kept]

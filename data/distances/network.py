@@ -1,11 +1,24 @@
-"""Distances along a network, from client to site."""
+"""Distances along a network, from client to site. No table of all pairs is ever built."""
+
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Floats, Ints
-from .base import Distances
+from ..arrays import Floats, Indices, Ints
+from ..rows import CostRows
+from .base import ROUNDINGS, Distances, reach
+from .network_kernels import NodeClients, collect_labels, price_labels
+from .network_paths import MARGIN, Network, path_table
+from .network_search import SearchGraph
+
+
+class _SharedNetwork(Network):
+    """Every subset of a problem shares one of these, so the network is prepared for searching once."""
+
+    @cached_property
+    def search(self) -> SearchGraph:
+        return SearchGraph(self.incoming)
 
 
 class NetworkDistances(Distances):
@@ -21,32 +34,124 @@ class NetworkDistances(Distances):
         site_nodes: Ints,
         rounding: str = "none",
     ) -> None:
-        order = np.lexsort((lengths, tails, heads))
-        order = order[np.flatnonzero(np.diff(heads[order] * n_nodes + tails[order], prepend=-1))]
-        start = np.searchsorted(heads[order], np.arange(n_nodes + 1))
-        self.incoming = csr_array((lengths[order], tails[order], start), shape=(n_nodes, n_nodes))
-        self.client_nodes, self.site_nodes, self.rounding = client_nodes, site_nodes, rounding
+        self.network, self.rounding = _SharedNetwork(n_nodes, tails, heads, lengths), rounding
+        self.incoming = self.network.incoming
+        self._place(client_nodes, site_nodes)
+
+    def _place(self, client_nodes: Ints, site_nodes: Ints) -> None:
+        self.client_nodes, self.site_nodes = np.asarray(client_nodes, np.int64), np.asarray(site_nodes, np.int64)
         self.n_clients, self.n_sites = len(client_nodes), len(site_nodes)
-
-    def block(self, clients: Ints, sites: Ints) -> Floats:
-        return self.finish(dijkstra(self.incoming, indices=self.site_nodes[sites])[:, self.client_nodes[clients]].T)
-
-    def paired(self, clients: Ints, sites: Ints) -> Floats:
-        used, column = np.unique(sites, return_inverse=True)
-        return self.block(clients, used)[np.arange(len(clients)), column]
+        self._connected: bool | None = None
 
     def subset(self, clients: Ints, sites: Ints) -> "NetworkDistances":
         other = self.limited(self.limit)
-        other.client_nodes, other.site_nodes = self.client_nodes[clients], self.site_nodes[sites]
-        other.n_clients, other.n_sites = len(clients), len(sites)
+        other._place(self.client_nodes[clients], self.site_nodes[sites])
         return other
 
     def content(self) -> list[np.ndarray]:
-        return [self.incoming.indptr, self.incoming.indices, self.incoming.data, self.client_nodes, self.site_nodes]
+        arcs, rule = self.incoming, np.array([ROUNDINGS.index(self.rounding)])
+        return [arcs.indptr, arcs.indices, arcs.data, self.client_nodes, self.site_nodes, rule]
 
     def ceiling(self) -> float:
-        return float(self.incoming.data.sum()) + 1
+        return min(self.network.longest_path + (self.rounding != "none"), self.limit)
+
+    @property
+    def integral(self) -> bool:
+        return self.rounding != "none" or self.network.whole_lengths
 
     @property
     def complete(self) -> bool:
-        return False
+        if self._connected is None:
+            self._connected = self.network.connects(self.client_nodes, self.site_nodes)
+        return self.limit == np.inf and self._connected
+
+    def _path_reach(self, radii: Floats) -> Floats:
+        """A length that every path within these radii stays below, with room for rounding of both kinds."""
+        with np.errstate(over="ignore"):
+            widened = (np.minimum(radii, self.limit) + (self.rounding != "none")) * (1 + MARGIN) + 1e-300
+        return np.where(radii < 0, -1.0, widened)
+
+    @property
+    def _path_limit(self) -> float:
+        return float(self._path_reach(np.array(np.inf)))
+
+    def block(self, clients: Ints, sites: Ints) -> Floats:
+        network, origins, destinations = self.network, self.client_nodes[clients], self.site_nodes[sites]
+        if len(sites) <= 4 * len(clients) + 64:
+            table, columns = np.empty((len(clients), len(sites))), np.arange(len(sites))
+        else:
+            table = path_table(network.outgoing, network.incoming, origins, destinations, self._path_limit)
+            columns = np.flatnonzero(self._on_an_edge(table).any(axis=0))
+        table[:, columns] = path_table(
+            network.incoming, network.outgoing, destinations[columns], origins, self._path_limit
+        ).T
+        return self.finish(table)
+
+    def _on_an_edge(self, distances: Floats) -> np.ndarray:
+        """Where adding the lengths in the other order could change the rounded distance, or cross the limit."""
+        if self.network.whole_lengths:
+            return np.zeros(distances.shape, bool)
+        low, high = self.finish(distances * (1 - MARGIN)), self.finish(distances * (1 + MARGIN))
+        return np.isinf(low) != np.isinf(high) if self.rounding == "none" else low != high
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        if len(clients) == 0:
+            return np.empty(0)
+        return self.finish(self.network.paired(self.client_nodes[clients], self.site_nodes[sites], self._path_limit))
+
+    def blocks_within(self, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """As for any distances, except that a pair beyond its client's radius may show as infinite."""
+        tables = self.network.tables_within(self.client_nodes, self._path_reach(radii), self.site_nodes[sites])
+        return ((clients, positions, self.finish(table)) for clients, positions, table in tables if len(clients))
+
+    def nearest(self, sites: Ints, k: int) -> tuple[Ints, Floats]:
+        search = self.network.search
+        positions, lengths = search.nearest(search.number[self.client_nodes], search.number[self.site_nodes[sites]], k)
+        distances = self.finish(lengths)
+        positions[np.isinf(distances)] = -1
+        return positions, distances
+
+    def _by_node(self, weights: Floats, caps: Floats) -> tuple[NodeClients, Indices, Floats]:
+        """The clients sorted by node, their numbers, and the envelope of their radii."""
+        search = self.network.search
+        nodes = search.number[self.client_nodes]
+        order = np.argsort(nodes, kind="stable")
+        start = np.append(0, np.cumsum(np.bincount(nodes, minlength=self.network.n_nodes)))
+        clients = start, weights[order].astype(float), caps[order].astype(float)
+        return clients, order.astype(np.int32), search.envelope(nodes, self._path_reach(reach(weights, caps)))
+
+    def reduced_costs(self, weights: Floats, multipliers: Floats, sites: Ints) -> Floats:
+        search, (clients, _, envelope) = self.network.search, self._by_node(weights, multipliers)
+
+        def price(region: Ints, labels: Floats) -> Floats:
+            return price_labels(region, self.finish(labels), clients)
+
+        reduced = np.zeros(len(sites))
+        for batch, sums in search.map_tables(price, search.number[self.site_nodes[sites]], envelope):
+            reduced[batch] = sums[: len(batch)]
+        return reduced
+
+    def rows(self, weights: Floats, caps: Floats, sites: Ints) -> CostRows:
+        search, (clients, numbers, envelope) = self.network.search, self._by_node(weights, caps)
+        at_node = np.diff(clients[0])
+
+        def collect(region: Ints, labels: Floats) -> CostRows:
+            room = 1 + labels.shape[1] * int(at_node[region].sum())
+            counts, kept, costs = np.empty(labels.shape[1], np.int64), np.empty(room, np.int32), np.empty(room)
+            used = collect_labels(region, self.finish(labels), clients, numbers, counts, kept, costs)
+            return CostRows.from_counts(counts, kept[:used].copy(), costs[:used].copy())
+
+        return _in_order(search.map_tables(collect, search.number[self.site_nodes[sites]], envelope), len(sites))
+
+
+def _in_order(batches: list[tuple[Ints, CostRows]], n_rows: int) -> CostRows:
+    """Put each batch's rows at their positions. The other rows are empty."""
+    counts = np.zeros(n_rows, np.int64)
+    for positions, rows in batches:
+        counts[positions] = np.diff(rows.start)[: len(positions)]
+    merged = CostRows.from_counts(counts, np.empty(counts.sum(), np.int32), np.empty(counts.sum()))
+    for positions, rows in batches:
+        used = rows.start[len(positions)]
+        places = np.repeat(merged.start[positions] - rows.start[: len(positions)], counts[positions]) + np.arange(used)
+        merged.clients[places], merged.costs[places] = rows.clients[:used], rows.costs[:used]
+    return merged
