@@ -48,7 +48,7 @@ def _perturb(
         for entity in range(n):
             largest = max(largest, costs[entity] - space.floor[entity])
             mean += (costs[entity] - space.floor[entity]) / n
-        threshold = min(largest, largest - (largest - mean) * (first + k + 1) / q)
+        threshold = min(largest, mean + (largest - mean) * (1 - (first + k + 1) / q) ** 8)
         for _ in range(n):
             cursor = cursor + 1 if cursor + 1 < n else 0
             if costs[entities[cursor]] - space.floor[entities[cursor]] >= threshold:

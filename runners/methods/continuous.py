@@ -1,0 +1,157 @@
+"""The default method for the Weber and sum-of-squares problems. docs/continuous-bounds.md explains each stage."""
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.continuous import client_points, on_centres
+from ...data.solution import Certificate
+from ...heuristics.seeding import spread_sites
+from ...heuristics.taillard.layout import layout_at_centres
+from ...lagrange.box_search import MOST_DIMENSIONS
+from ...lagrange.centre_pool import CentrePool, E
+from ...lagrange.relaxation import Point
+from ..pmp.dual import _between, raise_bound, start_working_set
+from ..pmp.search import Search as CoreSearch
+from ..run import Run
+from .taillard import Search
+import time
+
+V = E("CV", 0)
+
+# The first search visits about this many coordinates of clients.
+FIRST_SEARCH_SIZE = 2_000_000
+# A stage pays if it closes this share of the gap, and is dropped after failing this often in a row.
+WORTHWHILE, PATIENCE = 0.03, 2
+MOST_STAGES = 30
+LP_ITERATIONS = int(E("CIT", 120))
+# Above three dimensions, pricing takes clients squared times dimensions. Beyond this it is not attempted.
+HALVED_BOUND_SIZE = 1_000_000_000
+
+
+def solve_continuous(run: Run) -> None:
+    search = Search(run)
+    _start(run, search)
+    if run.over:
+        return
+    if search.space.points.shape[1] > MOST_DIMENSIONS:
+        _solve_in_many_dimensions(run, search)
+        return
+    pool, idle_duals, idle_cores = _first_pool(run), 0, 0
+    for stage in range(MOST_STAGES):
+        bound, objective = max(run.lower_bound, 0.0), run.objective
+        _generate_centres(run, pool, stage)
+        if idle_cores < PATIENCE and not run.over:
+            _solve_core(run, search, pool)
+        enough = WORTHWHILE * (run.objective - run.lower_bound)
+        idle_duals = 0 if run.lower_bound - bound > enough else idle_duals + 1
+        idle_cores = 0 if objective - run.objective > enough else idle_cores + 1
+        if V:
+            print(
+                f"{time.process_time():.1f} stage {stage} {run.objective} gap {100 * run.gap:.5f}",
+                idle_duals,
+                idle_cores,
+                flush=True,
+            )
+        if run.over or min(idle_duals, idle_cores) >= PATIENCE:
+            return
+
+
+def _centres(run: Run) -> Floats:
+    assert run.solution is not None and run.solution.centres is not None
+    return run.solution.centres
+
+
+def _spread(run: Run, count: int) -> Floats:
+    points = client_points(run.problem, run.kind)
+    everyone, discrete = np.arange(len(points)), on_centres(run.problem, run.kind, points)
+    return points[spread_sites(discrete, everyone[:0], min(count, len(points)), everyone, run.rng)]
+
+
+def _start(run: Run, search: Search) -> None:
+    distinct = np.unique(search.space.points[run.problem.weights > 0], axis=0)
+    if 0 < len(distinct) <= run.p:
+        run.offer_centres(np.resize(distinct, (run.p, distinct.shape[1])), "every point")
+    else:
+        run.offer_centres(_spread(run, run.p), "seeding")
+        search.cls(search.incumbent(), min(1000, FIRST_SEARCH_SIZE // search.space.points.size))
+    if run.objective == 0:
+        run.offer_certificate(Certificate(0.0, np.zeros(run.problem.n_clients)), "zero cost")
+
+
+def _first_pool(run: Run) -> CentrePool:
+    centres, multipliers = _centres(run), run.start_multipliers
+    if multipliers is None:
+        multipliers = _between(on_centres(run.problem, run.kind, centres).nearest_costs(np.arange(run.p), 2)[1])
+    return CentrePool(
+        run.problem, run.kind, run.p, np.concatenate([centres, _spread(run, 3 * run.p + 10)]), multipliers
+    )
+
+
+def _generate_centres(run: Run, pool: CentrePool, stage: int) -> None:
+    """Rounds of column generation, until the pool's LP and the certified bound nearly agree."""
+    run.enter("dual")
+    wanted = max(run.target_gap, 1e-8) * run.objective
+
+    def stop() -> bool:
+        return run.remaining == 0
+
+    for done in range(20 if stage == 0 else 6):
+        pool.optimise(LP_ITERATIONS * (2 + min(stage, 8)) // 2, 0.1 * wanted, stop)
+        t = time.process_time()
+        lag = min(run.objective, pool.upper) - max(run.lower_bound, 0.0)
+        certificate = pool.certify(max(0.03 * lag, 0.2 * wanted), stop)
+        if certificate is not None:
+            run.offer_certificate(certificate, "box search")
+        if certificate is None or run.over:
+            return
+        t2 = time.process_time()
+        pool.generate()
+        if V > 1:
+            print(
+                f"{time.process_time():.1f} box {t2 - t:.2f} gen {time.process_time() - t2:.2f} peaks {pool.npeaks} pool {len(pool.centres)} sup {(pool.openness > 1e-3).sum()} nnz {len(pool.core.costs) / len(pool.points):.0f}",
+                *(f"{100 * (1 - v / run.objective):.5f}" for v in (certificate.bound, pool.lower, pool.upper)),
+                flush=True,
+            )
+        if done >= 2 and pool.lower - certificate.bound < 0.05 * (run.objective - certificate.bound):
+            return
+
+
+def _solve_core(run: Run, search: Search, pool: CentrePool) -> None:
+    """Choose p of the generated centres as in a p-median problem, then let them move."""
+    run.enter("core")
+    sites = np.concatenate([_centres(run), pool.centres])
+    core = run.child(on_centres(run.problem, run.kind, sites), run.p, "pmp", gap=run.target_gap)
+    core.offer_sites(np.arange(run.p), "start")
+    core.offer_solver_bound(run.lower_bound, "box search")
+    point = Point(pool.multipliers, np.pad(pool.openness, (run.p, 0)), pool.point.scale)
+    cs = CoreSearch(core, point, np.arange(len(sites)), 0.5)
+    cs.improve(int(E("CPAT", 8)), E("CBUD", 5e9))
+    assert core.solution is not None
+    run.offer_centres(sites[core.solution.sites], "core")
+    a = run.objective
+    search.finish(search.incumbent(), "alt")
+    if V:
+        print(f"{time.process_time():.1f}  dives {cs.dives} {a} alt {run.objective}", flush=True)
+    if E("LOPT", 0):
+        search.lopt(search.incumbent(), 10, 30)
+    pool.add(_centres(run))
+
+
+def _solve_in_many_dimensions(run: Run, search: Search) -> None:
+    """Boxes prune nothing here. Centres confined to the points cost at most twice as much, which gives a bound."""
+    points = search.space.points
+    if run.p > 20:
+        search.lopt(search.incumbent(), 7, 20)
+    if len(points) * points.size > HALVED_BOUND_SIZE:
+        run.note("bound", f"no lower bound: {len(points):,} points in {points.shape[1]} dimensions are too many")
+        return
+    run.note("bound", f"no box search in {points.shape[1]} dimensions: the bound is half of the p-median problem's")
+    run.enter("dual")
+    discrete = run.child(on_centres(run.problem, run.kind, points), run.p, "pmp", gap=1e-3, seconds=0.8 * run.remaining)
+    if (working := start_working_set(discrete)) is not None:
+        raise_bound(discrete, working, 1e-3, 20)
+    if (found := discrete.certificate) is not None:
+        run.offer_certificate(Certificate(found.bound / 2, found.multipliers, {"kind": "halved"}), "halved p-median")
+    if discrete.solution is not None and not run.over:
+        label = discrete.solution.assignment
+        search.finish(layout_at_centres(search.space, points[discrete.solution.sites], label), "medoids")
