@@ -4,23 +4,45 @@ import gc
 import io
 import os
 import sys
+import threading
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from ...data.errors import InputError, InputWarning, PMedianError, VerificationError
 from . import terminal
+from .bench import bench
+from .certify import certify
+from .compare import compare
+from .curve import curve
+from .demo import demo
+from .export import export
+from .generate import generate
 from .options import spread_groups
+from .report import report
+from .solve import solve
+from .study import study
+from .verify import verify
+from .warmup import warmup
 
-NAMES = ["solve", "verify", "certify", "report", "curve", "compare", "study", "export", "bench", "generate"]
-NAMES += ["demo", "warmup"]
-COMMANDS = [getattr(import_module(f".{n}", __package__), n) for n in NAMES if find_spec(f"{__package__}.{n}")]
+COMMANDS: list[Callable[..., None]] = [
+    solve,
+    verify,
+    certify,
+    report,
+    curve,
+    compare,
+    study,
+    export,
+    bench,
+    generate,
+    demo,
+    warmup,
+]
 BROKEN_PIPE = 141
 
 
@@ -99,8 +121,7 @@ def _report(error: BaseException) -> int:
 
 
 def _exit(code: int) -> NoReturn:
-    supervisor = sys.modules.get(f"{__name__.rsplit('.', 2)[0]}.supervisor")
-    if code in (terminal.INTERRUPTED, BROKEN_PIPE) or (supervisor is not None and supervisor.work_abandoned()):
+    if code in (terminal.INTERRUPTED, BROKEN_PIPE) or _work_abandoned():
         # An orderly exit would wait for the kernel, the compiler or HiGHS, whose answer nobody needs any more.
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError):
@@ -108,3 +129,11 @@ def _exit(code: int) -> NoReturn:
         os._exit(code)
     gc.freeze()
     sys.exit(code)
+
+
+def _work_abandoned() -> bool:
+    if threading.active_count() == 1:
+        return False
+    from ..supervisor import work_abandoned
+
+    return work_abandoned()
