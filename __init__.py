@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from .data.result import Result
     from .runners.certify import certify
     from .runners.solve import solve
+    from .runners.toolkit import Model
     from .runners.verification.verify import verify
 
 __all__ = [
     "InfeasibleError",
     "InputError",
     "InputWarning",
+    "Model",
     "NoSolutionError",
     "PMedianError",
     "Problem",
@@ -30,6 +32,7 @@ __all__ = [
 
 # Imported on first use, so that `pmedian --help` does not wait for NumPy and Numba.
 _HOMES = {
+    "Model": ".runners.toolkit",
     "Problem": ".data.problem",
     "Result": ".data.result",
     "certify": ".runners.certify",

@@ -43,6 +43,8 @@ def fix_sites(multipliers: Floats, gains: Floats, states: States, p: int, enough
     if value >= enough or not len(chosen) or not len(rest):
         return Fixing(value, free[:0], free[:0], math.inf)
     if_closed, if_opened = value + gains[chosen] - gains[rest[0]], value + gains[chosen[-1]] - gains[rest]
+    # The marginal pair stays free, so that a node is only ever decided by a branch, and then gets a bound of its own.
+    if_closed[-1] = if_opened[0] = -math.inf
     opposite = np.concatenate([if_closed, if_opened])
     excluded = float(opposite.min(initial=math.inf, where=opposite >= enough))
     return Fixing(value, np.sort(chosen[if_closed >= enough]), np.sort(rest[if_opened >= enough]), excluded)

@@ -12,7 +12,7 @@ from ..data.packing import pack_offsets
 from .fixing import Fixing, fix_sites
 from .relaxation import E, Point, Relaxation
 
-TOL, NIT, NBAL, NEP = E("TOL", 0.15), E("NIT", 600), E("NBAL", 0.1), int(E("NEP", 30))
+TOL, NIT, NBAL, NEP = E("TOL", 0.15), E("NIT", 600), E("NBAL", 0.05), int(E("NEP", 30))
 
 
 @dataclass(eq=False)

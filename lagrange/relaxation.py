@@ -20,7 +20,7 @@ ENTRIES_PER_THREAD = 150_000
 E = lambda k, d: float(os.environ.get(k, d))
 CROWD, BOOST, EPOCH, SMOOTH = E("CROWD", 1), E("BOOST", 1.25), int(E("EPOCH", 40)), E("SMOOTH", 0.5)
 BIAS = E("BIAS", 1)
-IDLE, RIG = E("IDLE", 0.2), E("RIG", 1)
+IDLE, FAR = E("IDLE", 0.25), E("FAR", 0.002)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Relaxation:
     @property
     def work(self) -> int:
         """Effort so far, in list entries visited. Budgets count this, not seconds, so that runs repeat exactly."""
-        return (self.iterations + 10) * (len(self.core.costs) + 10 * self.core.n_clients + 5 * self.core.n_sites + 3000)
+        return (self.iterations + 10) * (self._pairs + 10 * self.core.n_clients + 5 * self.core.n_sites + 3000)
 
     def advance(self, count: int = EPOCH) -> None:
         """Iterate, then restart from the average if that has closed enough of the gap."""
@@ -113,10 +113,12 @@ class Relaxation:
 
     def _restart(self, multipliers: Floats, openness: Floats, gains: Floats, gap: float) -> None:
         clients, sites = self._clients, self._sites
-        moving = np.clip(20 * openness, IDLE, 1.0)
-        mass = saddle.measure_coupling(self._lists, multipliers, self.scale, moving, clients[STEP])
+        # A site that is far from opening needs no long step, and so need not shorten its clients' steps.
+        distance = np.maximum(self._price - gains, 0) / (FAR * abs(self._price) + 1e-300)
+        pace, mass = np.clip(20 * openness, IDLE / (1 + distance), 1.0), np.zeros(len(openness))
+        self._pairs = saddle.measure_coupling(self._lists, multipliers, self.scale, pace, clients[STEP], mass)
         clients[STEP] = BOOST * self.balance * self.scale / np.maximum(clients[STEP], CROWD)
-        sites[STEP] = (moving if RIG else 1) / (self.balance * np.where(mass > 0, mass, self.scale.max(initial=1e-100)))
+        sites[STEP] = pace / (self.balance * np.where(mass > 0, mass, self.scale.max(initial=1e-100)))
         clients[VALUE], sites[VALUE], sites[LAST_GAIN] = multipliers, openness, gains
         clients[TOTAL], sites[TOTAL] = 0, 0
         self._anchor, self._age, self._restart_gap = (multipliers, openness), 0, gap

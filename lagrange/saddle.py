@@ -94,15 +94,19 @@ def evaluate(lists: Lists, first: int, last: int, multipliers: Floats, openness:
 
 
 @search_kernel
-def measure_coupling(lists: Lists, multipliers: Floats, scale: Floats, moving: Floats, crowd: Floats) -> Floats:
-    """Count the moving sites that each client feels, into `crowd`. Returns the scale of each site's clients."""
+def measure_coupling(lists: Lists, multipliers: Floats, scale: Floats, pace: Floats, crowd: Floats, mass: Floats) -> int:
+    """Sum the pace of the sites that each client feels into `crowd`, and each site's clients' scale into `mass`.
+
+    Returns the number of such pairs.
+    """
     start, sites, costs, _ = lists
-    mass = np.zeros(len(moving))
+    pairs = 0
     for client in range(len(multipliers)):
         entry, end, felt = start[client], start[client + 1], 0.0
         while entry < end and costs[entry] <= multipliers[client] + 0.02 * scale[client]:
-            felt += moving[sites[entry]]
+            felt += pace[sites[entry]]
             mass[sites[entry]] += scale[client]
             entry += ONE
+            pairs += 1
         crowd[client] = felt
-    return mass
+    return pairs

@@ -38,6 +38,8 @@ class WorkingSet:
         self.lower, self.upper = -np.inf, np.inf
         #: Whether a multiplier stands at its cap, so that even `upper` may be too low.
         self.pressed = True
+        #: Whether `gains` are those of all sites at the present multipliers.
+        self.fully_priced = False
         self.work = 0
         self._balance, self._box = 0.1, np.full(problem.n_clients, 0.4)
         self._resume = multipliers
@@ -60,7 +62,7 @@ class WorkingSet:
         lp = Relaxation(part.core, self.p - len(existing), start)
         while lp.iterations < iterations and lp.upper - lp.lower > tolerance and not stop():
             lp.advance()
-        self.work += lp.work
+        self.work, self.fully_priced = self.work + lp.work, False
         self.lower, self.upper, self._balance = lp.lower + part.settled, lp.upper + part.settled, max(lp.balance, 0.01)
         self.multipliers, self._resume = part.caps.copy(), part.caps.copy()
         self.multipliers[part.clients], self._resume[part.clients] = lp.multipliers, lp.point.multipliers
@@ -71,13 +73,13 @@ class WorkingSet:
 
     def price(self) -> Certificate:
         reduced = self.problem.reduced_costs(self.multipliers)
-        self.gains = -reduced
+        self.gains, self.fully_priced = -reduced, True
         return certify_multipliers(self.problem, self.p, self.multipliers, reduced)
 
     def price_some(self, sites: Ints) -> float:
         """Price the working set and these sites only. The value is an estimate, not a bound."""
         sites = np.union1d(sites, self.sites)
-        self.gains = np.zeros(self.problem.n_sites)
+        self.gains, self.fully_priced = np.zeros(self.problem.n_sites), False
         self.gains[sites] = -self.problem.reduced_costs(self.multipliers, sites)
         return certify_multipliers(self.problem, self.p, self.multipliers, -self.gains).bound
 

@@ -1,10 +1,25 @@
-"""Proofs of optimality for the p-median."""
+"""Proofs of optimality for the p-median: the default method, with no budget on its branching."""
 
+import math
+
+from ...data.memory import require_memory
+from ...data.errors import InputError
 from ..pmp.proof import Proof
 from ..run import Run
 from .auto import bound_and_search
 
+# The core itself, its transposed form while it is built, and the nodes' restrictions.
+BYTES_PER_PAIR = 60
+
 
 def solve_exact(run: Run) -> None:
-    if (working := bound_and_search(run)) and not run.over:
-        Proof(run, working).branch(float("inf"))
+    working = bound_and_search(run)
+    if working is None or run.over:
+        return
+    proof = Proof(run, working)
+    try:
+        require_memory(int(BYTES_PER_PAIR * proof.entries()), "branching on the sites that remain")
+    except InputError as refusal:
+        run.note("branching", str(refusal))
+        return
+    proof.branch(math.inf)

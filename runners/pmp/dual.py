@@ -1,5 +1,7 @@
 """The dual stage: a start, then the LP relaxation on a working set until its bound stops rising."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...data.arrays import Floats, Ints
@@ -35,7 +37,7 @@ def start_working_set(run: Run) -> WorkingSet | None:
     if p in (problem.n_sites, len(problem.existing)):
         run.offer_certificate(Certificate(safe_bound(paid[:, 0], np.zeros(p), problem.integral), paid[:, 0]), "dual")
         return None
-    multipliers = _between(paid) if run.start_multipliers is None else run.start_multipliers
+    multipliers = multipliers_between(paid) if run.start_multipliers is None else run.start_multipliers
     sites = spread_sites(problem, sites, min(problem.n_sites, 4 * p + 10), nearest, run.rng)
     return WorkingSet(problem, p, sites, multipliers, nearest)
 
@@ -46,7 +48,7 @@ def _kept_sites(run: Run) -> Ints:
     return np.concatenate([run.problem.existing, run.rng.permutation(earlier)])[: run.p]
 
 
-def _between(paid: Floats) -> Floats:
+def multipliers_between(paid: Floats) -> Floats:
     """Optimal multipliers lie between what a client pays and what it would pay at its second choice."""
     first, second = paid.T
     return np.where(np.isfinite(second), np.minimum((first + second) / 2, first + 2 * np.median(second)), 1.5 * first)
@@ -87,4 +89,7 @@ def _round_solution(run: Run, working: WorkingSet) -> None:
     existing = np.isin(sites, run.problem.existing)
     part = working.core.restrict(existing.astype(np.int8))
     is_open = round_openness(working.openness[sites[part.sites]], run.p - int(existing.sum()))
+    # The working set's caps hug the multipliers, and understate what a client pays when it loses its site.
+    core = replace(part.core, caps=E("CAPX", 1.3) * part.core.caps)
+    is_open = swap_search(core, core.by_site(), is_open, passes=3)
     run.offer_sites(np.concatenate([sites[existing], sites[part.sites[is_open]]]), "rounding")

@@ -19,8 +19,9 @@ class Proof:
     """A branch and bound over the sites that the working set's last full pricing could not rule out."""
 
     def __init__(self, run: Run, working: WorkingSet) -> None:
-        self.run, self._working = run, working
-        problem, self._point = run.problem, working.point
+        self.run, self._point, problem = run, working.point, run.problem
+        if not working.fully_priced:
+            run.offer_certificate(working.price(), "dual")
         states = np.zeros(problem.n_sites, np.int8)
         states[problem.existing] = OPEN
         self.fixing = fix_sites(working.multipliers, working.gains, states, run.p, self.enough())
@@ -48,6 +49,8 @@ class Proof:
     def branch(self, budget: float) -> None:
         """Go on until the proof is complete, or the tree's work reaches `budget`."""
         run = self.run
+        if run.over or self.fixing.value >= self.enough():
+            return
         run.enter("branching")
         tree = self.tree or self._plant()
         # Handing in a proof takes time in proportion to its size, so it is done at growing intervals.
@@ -64,6 +67,11 @@ class Proof:
                 next_offer = 1.5 * tree.nodes
                 self._offer(tree)
         self._offer(tree)
+
+    @property
+    def shortfall(self) -> float:
+        """How far the bound is from closing the search."""
+        return max(0.0, self.enough() - (self.tree or self.fixing).value)
 
     def _plant(self) -> Tree:
         core = Core.of(self.run.problem, self.sites, self.caps(self._reach))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.arrays import Flags, Ints
-from ...data.core import Core
+from ...data.core import Core, States
 from ...data.threads import parallel_map, thread_count
 from ...heuristics.crossover import crossover
 from ...heuristics.swap import swap_search
@@ -17,6 +17,8 @@ from ..run import Run
 
 WINDOW, NOISE, MOST = E("SIZE", 30), E("NOISE", 0.1), E("MOST", 0.5)
 V = E("V", 0)
+# The share of the gap that the search must close for its patience to start again.
+WORTHWHILE = 0.015
 
 
 def promising_sites(run: Run, working: WorkingSet, count: int) -> Ints:
@@ -29,10 +31,10 @@ def promising_sites(run: Run, working: WorkingSet, count: int) -> Ints:
 class Search:
     """Improves the run's incumbent among `sites`. `point` is the LP's solution, with a y for every site."""
 
-    def __init__(self, run: Run, point: Point, sites: Ints, reach: float) -> None:
+    def __init__(self, run: Run, point: Point, sites: Ints, reach: float, whole_dives: int = 2) -> None:
         """Clients list the sites that cost up to `reach` times their multiplier's size above it."""
         assert run.solution is not None and run.solution.sites is not None
-        problem = run.problem
+        problem, self._whole_dives = run.problem, whole_dives
         paid = problem.nearest_costs(run.solution.sites, 1)[1][:, 0]
         core = Core.of(problem, sites, np.maximum(point.multipliers + reach * point.scale, paid + 1e-6 * point.scale))
         # Going without a listed site costs so much that no solution looks better on the core than it is.
@@ -43,33 +45,45 @@ class Search:
         self.point = point.part(part.clients, self.sites)
         self.best = swap_search(self.core, self.rows, np.isin(self.sites, run.solution.sites))
         self.cost, self.dives, self.work = self._cost(self.best), 0, 0
-        self._offer()
+        #: How many dives ended with each site open.
+        self.popularity = np.zeros(self.core.n_sites)
+        self.offer()
 
-    def improve(self, patience: int, budget: float) -> None:
-        """Dive until `patience` dives in a row gain next to nothing, or the work reaches `budget`."""
-        run, quiet = self.run, 0
+    def improve(self, patience: int, budget: float, quiet_work: float = np.inf) -> None:
+        """Dive until the work reaches `budget`, or the gap has all but stood still for `patience` dives.
+
+        Where dives are dear, a few that took `quiet_work` in all are patience enough.
+        """
+        run, mark = self.run, (self.cost, self.dives, self.work)
         run.enter("search")
-        while quiet < patience and self.work < budget and not run.over:
+        while self.work < budget and not run.over:
+            quiet = self.dives - mark[1]
+            if quiet >= patience or (quiet >= 4 and self.work - mark[2] >= quiet_work):
+                return
             before, tasks = self.cost, list(enumerate(run.rng.spawn(thread_count()), self.dives))
             for trial, work in parallel_map(lambda task: self._trial(*task), tasks):
                 self.work += work
-                self._adopt(crossover(self.core, self.best, trial))
+                self.popularity += trial
+                self.adopt(crossover(self.core, self.best, trial))
             self.dives += len(tasks)
             if self.cost < before:
-                self._adopt(swap_search(self.core, self.rows, self.best))
-                self._offer()
+                self.adopt(swap_search(self.core, self.rows, self.best))
+                self.offer()
                 if V:
                     print(f"{run.seconds:.2f} dive {self.dives} work {self.work:.3g} {run.objective} gap {100 * run.gap:.5f}")
-            gained = before - self.cost > 2e-3 * (run.objective - run.lower_bound)
-            quiet = 0 if gained else quiet + len(tasks)
+            if mark[0] - self.cost > WORTHWHILE * (run.objective - run.lower_bound):
+                mark = self.cost, self.dives, self.work
+
+    def windows(self, size: int, most: int, rng: np.random.Generator) -> States:
+        """Windows around the medians that the LP does not wholly open, for the most part."""
+        return choose_windows(self.core, self.rows, self.best, 1.01 - self.point.openness, size, most, rng)
 
     def _trial(self, number: int, rng: np.random.Generator) -> tuple[Flags, int]:
-        if number < 2:
+        if number < self._whole_dives:
             states = np.zeros(self.core.n_sites, np.int8)
         else:
             size = int(WINDOW * 2 ** rng.uniform(-1.3, 1.3))
-            promise = 1.01 - self.point.openness
-            states = choose_windows(self.core, self.rows, self.best, promise, size, max(size, int(MOST * self.p)), rng)
+            states = self.windows(size, max(size, int(MOST * self.p)), rng)
         noise = NOISE * 2 ** rng.uniform(-1, 1) if number else 0.0
         is_open, work = dive(self.core, self.p, self.point, states, noise, rng, lambda: self.run.remaining == 0)
         return swap_search(self.core, self.rows, is_open), work
@@ -77,9 +91,9 @@ class Search:
     def _cost(self, is_open: Flags) -> float:
         return float(self.core.serve(is_open)[1].sum())
 
-    def _adopt(self, is_open: Flags) -> None:
+    def adopt(self, is_open: Flags) -> None:
         if (cost := self._cost(is_open)) <= self.cost:
             self.best, self.cost = is_open, cost
 
-    def _offer(self) -> None:
-        self.run.offer_sites(np.concatenate([self.run.problem.existing, self.sites[self.best]]), "dive")
+    def offer(self, source: str = "dive") -> None:
+        self.run.offer_sites(np.concatenate([self.run.problem.existing, self.sites[self.best]]), source)

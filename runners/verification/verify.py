@@ -103,7 +103,7 @@ def _proved_bound(problem: Problem, result: Result, certificate: Certificate) ->
     elif result.problem == "cpmp":
         from .knapsack import knapsack_reduced_costs
 
-        bound = plain_bound(problem, p, multipliers, knapsack_reduced_costs(problem, multipliers))
+        bound = plain_bound(problem, p, multipliers, knapsack_reduced_costs(problem, multipliers, p))
     else:
         bound = plain_bound(problem, p, multipliers, site_values(problem, multipliers, np.arange(problem.n_sites)))
     return float(math.ceil(bound)) if problem.integral and math.isfinite(bound) else bound
@@ -126,5 +126,6 @@ def _check_claims(result: Result) -> tuple[str, ...]:
     status = "optimal" if gap <= OPTIMAL_GAP else "bounded"
     _require(result.status == status, f"the status is stated as {result.status}, but the gap makes it {status}")
     if result.bound_source == "solver":
-        return (f"The lower bound {bound:.12g} rests on a MIP solver's word and was not recomputed.",)
+        scope = f" It holds for {result.settings['bound_holds_for']}." if "bound_holds_for" in result.settings else ""
+        return (f"The lower bound {bound:.12g} rests on the solver's word and was not recomputed.{scope}",)
     return ()

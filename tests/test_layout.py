@@ -1,0 +1,53 @@
+import ast
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+LAYERS = ("data", "models", "heuristics", "lagrange", "runners")
+SOURCES = sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
+MAY_IMPORT = {
+    "data": ("data",),
+    "models": ("data", "models"),
+    "heuristics": ("data", "heuristics"),
+    "lagrange": ("data", "lagrange"),
+    "runners/verification": ("data", "runners/verification"),
+}
+
+
+def imports(path):
+    """Every module that the file imports; ours as paths from the root, which start with a slash."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level:
+            base = [*package[: len(package) - node.level + 1], *filter(None, (node.module or "").split("."))]
+            yield from ("/" + "/".join([*base, alias.name]) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_folders_import_only_what_they_may(folder):
+    allowed = tuple(f"/{name}/" for name in MAY_IMPORT[folder])
+    for path in (ROOT / folder).rglob("*.py"):
+        ours = [name for name in imports(path) if name.startswith(("/", "pmedian"))]
+        assert [name for name in ours if not name.startswith(allowed)] == [], path
+
+
+def test_the_verifier_calls_no_pricing_of_the_solver():
+    for path in (ROOT / "runners/verification").glob("*.py"):
+        used = {node.attr for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Attribute)}
+        assert not used & {"reduced_costs", "cost_rows", "rows", "nearest", "nearest_costs", "score", "tiling"}, path
+
+
+def test_one_module_talks_to_highs():
+    assert [path for path in SOURCES if "highspy" in imports(path)] == [ROOT / "models/highs.py"]
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(("pmedian", *path.relative_to(ROOT).parts[:-1])) for path in SOURCES}
+    assert set(listed) == found | {"pmedian"}
