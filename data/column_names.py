@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from .errors import InputError, name_some
 
-ID = ("id", "name", "code", "label", "geoid", "osmid", "node", "nodeid", "site", "siteid", "sitename", "client")
-ID += ("clientid", "customer", "facility", "store", "town", "city", "place", "location", "area", "zone", "tract")
-ID += ("featureid",)
+OWN_ID = ("id", "name", "geoid", "osmid", "node", "nodeid", "site", "siteid", "sitename", "clientid", "customerid")
+#: These may be ids too, or something that many rows share.
+ID = (*OWN_ID, "code", "client", "customer", "facility", "store", "town", "city", "place", "location", "label")
+ID += ("area", "zone", "tract", "district", "region", "postcode", "zip", "featureid")
 X = ("x", "xcoord", "xcoordinate", "coordx", "pointx", "easting", "eastings")
 Y = ("y", "ycoord", "ycoordinate", "coordy", "pointy", "northing", "northings")
 LATITUDE = ("lat", "latitude", "latdeg", "breitengrad", "latitud", "latitudine")

@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .checks import as_floats
-from .column_names import ID, Axes, Header, weight_column
+from .column_names import ID, OWN_ID, Axes, Header, weight_column
 from .errors import InputError
 
 
@@ -36,7 +36,10 @@ class Frame(Header):
         return self.numbers([self.column(given, keyword)])[:, 0] if isinstance(given, str) else given
 
     def id_column(self, wanted: str | None) -> str | None:
-        return self.column(wanted, "id") if wanted else None if self.index_ids else self.find(ID)
+        if wanted or self.index_ids:
+            return self.column(wanted, "id") if wanted else None
+        distinct = (name for name in self.matching(ID) if self.values(name).is_unique)
+        return self.find(OWN_ID) or next((name for name in distinct if self.values(name).dtype.kind != "f"), None)
 
     def ids(self, column: str | None) -> list[str] | None:
         if column is None:

@@ -112,7 +112,8 @@ class Table(Header):
         self._id_columns.update(columns)
         first = 0
         for block in self.blocks:
-            cells = chain.from_iterable(zip(*(block.columns[k].split(JOINT) for k in columns), strict=True))
+            split = [block.columns[k].split(JOINT) for k in columns]
+            cells = split[0] if len(split) == 1 else chain.from_iterable(zip(*split, strict=True))
             found = np.fromiter(map(numbers.__getitem__, cells), np.int64).reshape(-1, len(columns))
             for column, values in zip(codes, found.T, strict=True):
                 column[first : first + len(found)] = values

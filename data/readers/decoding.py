@@ -135,11 +135,20 @@ def _guess_code_page(data: bytes, name: str, notes: list[str]) -> str:
             f"{name} is not UTF-8; it was read as {best.encoding}, as in {example!r}. If that is wrong, give --encoding"
         )
         return best.encoding
-    readings = {
-        cells[0].decode(page, "replace"): page for page in CODE_PAGES[::-1] if _first_fault(sample, page) is None
-    }
-    shown = ", ".join(f"{page} gives {text!r}" for text, page in reversed(readings.items()))
-    raise InputError(f"{name} is not UTF-8 and its encoding is unclear; give --encoding, or save it as UTF-8. {shown}")
+    raise InputError(
+        f"{name} is not UTF-8 and its encoding is unclear; give --encoding, or save it as UTF-8. "
+        f"{_readings(cells[0], sample)}".strip()
+    )
+
+
+def _readings(cell: bytes, sample: bytes) -> str:
+    """What one cell says under each code page that makes letters of it."""
+    readings: dict[str, str] = {}
+    for page in CODE_PAGES:
+        text = cell.decode(page, "replace")
+        if _first_fault(sample, page) is None and all(c.isascii() or c.isalpha() for c in text):
+            readings.setdefault(text[:24], page)
+    return ", ".join(f"{page} gives {text!r}" for text, page in readings.items())
 
 
 def _is_western(sample: bytes) -> bool:

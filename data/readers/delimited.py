@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 
@@ -20,7 +20,6 @@ SPACE = " "
 SAMPLE_LINES = 60
 BATCH_CELLS = 1 << 19
 _HINT = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
-_LINE_END = re.compile(r"\r\n?|\n")
 
 
 def check_separator(given: str) -> str:
@@ -34,7 +33,7 @@ def check_separator(given: str) -> str:
 def delimited_grid(data: bytes, name: str, dialect: Dialect) -> Grid:
     notes = list[str]()
     encoding = choose_encoding(data, name, dialect.encoding, notes)
-    stream = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding)
     opening = list(islice(stream, SAMPLE_LINES)) or [""]
     opening[0] = opening[0].lstrip("\ufeff")
     separator = dialect.separator
@@ -57,7 +56,7 @@ def _detect_separator(lines: list[str]) -> str:
         if 2 * widths.total() < len(rows) and (not rows or len(rows[-1]) == 1):
             return False, 0, 0
         numbers = sum(is_number(cell) for row in rows if len(row) > 1 for cell in row[:30])
-        return True, numbers, max(widths.values())
+        return True, numbers, max(widths.values(), default=0)
 
     best = max(
         (separator for separator in SEPARATORS if any(separator in line for line in lines)), key=merit, default=","
@@ -85,41 +84,47 @@ def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _batches(lines: Iterable[str], separator: str, name: str, size: int) -> Iterator[Batch]:
-    # An open quote swallows the rest of the file. A closing line that comes back as a row shows that none did.
-    end = "\0end"
-    reader, done = _reader(chain(lines, [end]), separator), 0
-    while True:
-        rows = list[list[str]]()
-        try:
-            rows.extend(islice(reader, size))
-        except csv.Error as error:
-            line = done + 1 + sum(map(_height, rows))
-            raise InputError(f"{name}, line {line}: a quote is not closed, or a cell is too long ({error})") from error
-        if not rows:
-            return
-        reached: int = reader.line_num  # type: ignore[attr-defined]
-        heights = np.ones(len(rows), int) if reached - done == len(rows) else np.array(list(map(_height, rows)))
-        numbers, done = done + 1 + np.cumsum(heights) - heights, reached
-        if rows[-1] == [end]:
-            rows, numbers = rows[:-1], numbers[:-1]
-        elif rows[-1] and rows[-1][-1].endswith(end):
-            raise InputError(f"{name}, line {numbers[-1]}: a quote opens and is never closed")
+def _batches(lines: Iterator[str], separator: str, name: str, size: int) -> Iterator[Batch]:
+    done = 0
+    while chunk := list(islice(lines, size)):
+        text = "".join(chunk)
+        if '"' in text or separator == SPACE:
+            rows, heights = _quoted_rows(chunk, lines, separator, name, done)
+        else:
+            # Without quotes a line is a row, and splitting it is three times as fast as the csv module.
+            rows = list(map(str.split, text.removesuffix("\n").split("\n"), repeat(separator)))
+            heights = np.ones(len(rows), np.int64)
+        numbers = done + 1 + np.cumsum(heights) - heights
         _refuse_swallowed_rows(rows, numbers, heights, separator, name)
+        done += int(heights.sum())
         yield rows, numbers
 
 
-def _height(row: list[str]) -> int:
-    return 1 + len(_LINE_END.findall(",".join(row)))
+def _quoted_rows(chunk: list[str], rest: Iterator[str], separator: str, name: str, done: int) -> Batch:
+    """As many rows as `chunk` has lines, taking more from `rest` for cells of several lines, and each row's height."""
+    # An open quote swallows the rest of the file. A closing line that comes back as a row shows that none did.
+    end, rows = "\0end", list[list[str]]()
+    reader = _reader(chain(chunk, rest, [end]), separator)
+    try:
+        rows.extend(islice(reader, len(chunk)))
+        closed = not "".join(rows[-1][-1:]).endswith(end) or rows.pop() == [end]
+    except csv.Error:
+        closed = False
+    if closed and reader.line_num == len(rows):  # type: ignore[attr-defined]
+        return rows, np.ones(len(rows), np.int64)
+    heights = np.array([1 + "".join(row).count("\n") for row in rows], np.int64)
+    if not closed:
+        raise InputError(f"{name}, line {done + 1 + heights.sum()}: a quote opens and is never closed")
+    return rows, heights
 
 
 def _refuse_swallowed_rows(
     rows: list[list[str]], numbers: np.ndarray, heights: np.ndarray, separator: str, name: str
 ) -> None:
     """Two stray quotes, such as ditto marks, make one cell of the rows between them."""
-    for k in np.flatnonzero(heights[: len(rows)] > 1):
+    for k in np.flatnonzero(heights > 1):
         for cell in rows[k]:
-            parts = _LINE_END.split(cell)[:-1]
+            parts = cell.split("\n")[:-1]
             whole_rows = [part.split(separator) for part in parts if part.count(separator) == len(rows[k]) - 1]
             if separator != SPACE and any(len(row) > 1 and any(map(is_number, row)) for row in whole_rows):
                 raise InputError(f"{name}, line {numbers[k]}: a stray quote joins this row to the next")

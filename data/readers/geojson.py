@@ -27,7 +27,8 @@ def opening_text(data: bytes) -> bytes:
 
 
 def is_json(data: bytes) -> bool:
-    return bool(re.match(rb'\{\s*["}]|\[\s*[\[{]', opening_text(data)))
+    """Also after a comment or a code fence, so that the complaint is about those."""
+    return bool(re.match(rb'((//|```).*\s*)?(\{\s*["}]|\[\s*[\[{])', opening_text(data)))
 
 
 def parse_geojson(data: bytes, name: str, dialect: Dialect, points_only: bool) -> tuple[Table, Floats, bool]:

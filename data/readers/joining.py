@@ -35,7 +35,8 @@ def join_sites(draft: Draft, side: PointTable, options: Options) -> None:
     draft.sites, listed = _join(draft.sites, side, options, "site", draft)
     if len(listed) == len(draft.sites.ids):
         return
-    if not draft.is_network:
+    # A bare list of ids is plainly meant to pick.
+    if not draft.is_network and len(side.table.names) > 1:
         absent = name_some(_others(draft.sites, listed))
         warn(f"{side.table.label} has no row for these sites of {draft.label}, so they are no candidates: {absent}")
     draft.notes.append(f"The candidates are the {counted(len(listed), 'site')} in {side.table.label}.")

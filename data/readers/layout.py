@@ -10,7 +10,7 @@ from .numerals import is_number
 Row = Sequence[str]
 
 UNITS = frozenset(("m", "km", "mi", "miles", "ft", "s", "sec", "min", "minutes", "h", "hours", "deg", "degrees", "°"))
-UNITS |= {"metres", "meters", "seconds", "kg", "t", "%", "people", "persons", "count", "units", "-"}
+UNITS |= {"metres", "meters", "seconds", "kg", "t", "%", "people", "persons", "count", "unit", "units", "-"}
 TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|insgesamt|totale|totaal|suma|итого|合计|合計", re.IGNORECASE)
 
 
@@ -19,9 +19,11 @@ def find_header(rows: Sequence[Row], named: Collection[str]) -> int:
     fills = [sum(map(bool, row)) for row in rows]
     numeric = [any(map(is_number, row)) for row in rows]
     usual_fill = median_low([fill for fill, has in zip(fills, numeric, strict=True) if has] or fills)
+    if not any(numeric):
+        return next((k for k, row in enumerate(rows) if fills[k] >= usual_fill and not is_remark(row)), 0)
     # Two thirds of the usual cells make a row of data, so that one with a gap is not passed over as a title.
     is_data = [has and 3 * fill >= 2 * usual_fill for fill, has in zip(fills, numeric, strict=True)]
-    first_full = next((k for k, fill in enumerate(fills) if is_data[k] and fill >= usual_fill), min(len(rows) - 1, 10))
+    first_full = next((k for k, fill in enumerate(fills) if is_data[k] and fill >= usual_fill), 0)
 
     def merit(k: int) -> tuple[object, ...]:
         row, known = rows[k], known_names(rows[k], named)
@@ -47,12 +49,10 @@ def is_remark(row: Row) -> bool:
     )
 
 
-def is_units(row: Row) -> bool:
-    """A row such as "", "km", "(people)" below the header. Its first cell may be a caption."""
-    cells = [cell for cell in row[1:] if cell]
-    in_brackets = [not split_remark(cell)[0] for cell in cells]
-    units = all(bracketed or cell.lower() in UNITS for cell, bracketed in zip(cells, in_brackets, strict=True))
-    return units and not set(cells) <= {"-"} and not any(is_number(cell.strip("()")) for cell in row)
+def is_units(row: Row, data: Row) -> bool:
+    """A row such as "", "km", "(people)" between the header and rows of numbers."""
+    units = all(not split_remark(cell)[0] or cell.lower() in UNITS for cell in row)
+    return units and any(map(is_number, data)) and not any(is_number(cell.strip("()[]")) for cell in row)
 
 
 def _has_empty_corner(row: Row, data: Row) -> bool:

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..checks import check_costs, counted, warn
 from ..column_names import ID, LATITUDE, LONGITUDE, USUAL, WEIGHT, stem_key
 from ..distances.matrix import MatrixDistances
-from ..errors import InputError
+from ..errors import InputError, name_some
 from ..ids import first_repeat, locate, numbered
 from ..shapes import require_room_for_matrix
 from .columns import Table
@@ -26,6 +26,10 @@ def read_matrix(table: Table, options: Options) -> Draft:
     client_ids = numbered(table.n_rows) if id_column is None else unique_ids(table, id_column)
     attributes = _attribute_columns(table, options)
     columns = [k for k in _filled_columns(table) if k != id_column and k not in attributes]
+    if remarks := [k for k in columns if _holds_only_text(table, k)]:
+        names = name_some([table.names[k] for k in remarks])
+        warn(f"{table.label}: these columns hold no numbers, so they are no sites: {names}")
+        columns = [k for k in columns if k not in remarks]
     if not columns:
         raise InputError(f"{table.label} has no columns of costs; {table.listing}")
     costs = _costs(table, columns)
@@ -101,15 +105,12 @@ def _id_column(table: Table, options: Options) -> int | None:
         return None
     columns = _filled_columns(table)
     first, corner = columns[0], table.names[columns[0]]
-    text = [k for k in columns if not _holds_costs(table, k)]
-    if not corner or first in text:
+    if not corner or stem_key(corner) in ID or not _holds_costs(table, first) or labels_both_axes(table):
         return first
-    if text:
-        return text[0]
-    if table.headless and table.top is None:
+    if table.top is None:
         return None
-    if stem_key(corner) in ID or labels_both_axes(table):
-        return first
+    if stem_key(table.names[columns[-1]]) in ID and not _holds_costs(table, columns[-1]):
+        return columns[-1]
     # A first column of numbers, under a name that says nothing. It is a site if it is named like the others.
     styles = {
         "letter" if len(name := table.names[k]) == 1 and name.isalpha() else re.sub(r"\d+", "", name) for k in columns
@@ -123,7 +124,12 @@ def _id_column(table: Table, options: Options) -> int | None:
 
 def _holds_costs(table: Table, column: int) -> bool:
     sample = list(islice(table.cells_at(column), 20))
-    return 2 * sum(is_number(cell) or cell.lower() in MISSING for cell in sample) > len(sample)
+    return all(is_number(cell) or cell.lower() in MISSING for cell in sample)
+
+
+def _holds_only_text(table: Table, column: int) -> bool:
+    has_digits = any(re.search(r"\d|\binf", block.columns[column], re.IGNORECASE) for block in table.blocks)
+    return not has_digits and any(cell.lower() not in MISSING for cell in table.cells_at(column))
 
 
 def _has_zero_diagonal(table: Table, columns: list[int]) -> bool:

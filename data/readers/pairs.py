@@ -21,7 +21,8 @@ def read_pairs(table: Table, options: Options) -> Draft:
     """A long table. It stays sparse, and may repeat a client's or a site's attributes on each of its rows."""
     client, site = _ends(table, options, "client", "site")
     (client_ids, (clients,)), (site_ids, (sites,)) = (table.codes(table.names.index(name)) for name in (client, site))
-    cost = cost_column(table, options, [client, site, *table.matching(WEIGHT)], COST)
+    amounts = [name for wanted in (options.weight, options.load) if wanted and (name := table.named(wanted))]
+    cost = cost_column(table, options, [client, site, *amounts, *table.matching(WEIGHT)], COST)
     if cost is None:
         raise InputError(f"{table.label}: name the column of costs with --cost; {table.listing}")
     costs = checked_costs(table, cost)
@@ -50,6 +51,9 @@ def read_pairs(table: Table, options: Options) -> Draft:
 def read_edges(table: Table, options: Options) -> Draft:
     tail, head = _ends(table, options, "start", "end")
     ids, (tails, heads) = table.codes(table.names.index(tail), table.names.index(head))
+    if table.top and not (options.site or table.find_ends(ENDS)) and {tail, head} & set(ids):
+        # The first row names nodes, so it is an edge and no header.
+        return read_edges(table.with_top_as_data(), options)
     cost = cost_column(table, options, [tail, head], (*COST, "weight"))
     lengths = np.ones(len(tails)) if cost is None else checked_costs(table, cost)
     warn_about_lookalikes(ids, table.label)
@@ -78,8 +82,7 @@ def cost_column(table: Table, options: Options, taken: list[str], usual: tuple[s
         if (name := table.column(options.cost, "--cost")) in taken[:2]:
             raise InputError(f"--cost: column {name!r} of {table.label} holds ids")
         return name
-    named = [table.named(name) for name in (options.weight, options.load) if name]
-    left = [name for name in table.names if name and name not in taken and name not in named]
+    left = [name for name in table.names if name and name not in taken]
     found = [name for name in table.matching(usual) if name in left] or [name for name in left if unit_of(name)] or left
     if len(found) > 1:
         raise InputError(f"{table.label}: any of {name_some(found, 12)} could be the cost; choose with --cost")

@@ -1,5 +1,6 @@
 """Clients or sites as read so far: their ids, the tables that describe them, and where they are."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -86,8 +87,8 @@ def unique_ids(table: Table, column: int, advice: str = "") -> list[str]:
 
 def warn_about_lookalikes(ids: Sequence[str], label: str) -> None:
     """Where an id is typed on many rows, a slip makes a new place."""
-    loose = ["".join(name.casefold().split()) for name in ids]
+    loose = [" ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".,;").split()) for name in ids]
     if len(counts := Counter(loose)) < len(ids):
         commonest = counts.most_common(1)[0][0]
         alike = [name for name, key in zip(ids, loose, strict=True) if key == commonest]
-        warn(f"{label}: the ids {name_some(alike)} differ only in case or spaces, and are taken as different places")
+        warn(f"{label}: the ids {name_some(alike)} look alike, but are taken as different places")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import check_coordinates, warn
-from ..column_names import ID, Axes
+from ..column_names import ID, OWN_ID, Axes
 from ..errors import InputError
 from ..ids import first_repeat, numbered
 from .columns import Table
@@ -46,7 +46,7 @@ class PointTable:
         elif options.id and (not second or table.named(options.id)):
             name = table.column(options.id, "--id")
         else:
-            name = table.find(ID) or self._text_column()
+            name = table.find(OWN_ID) or self._distinct_column()
         if name is None:
             table.notes.append(f"The rows of {table.label} are numbered from 1.")
             return Places.rows_of(table, numbered(table.n_rows))
@@ -54,12 +54,14 @@ class PointTable:
         advice = f"; name a column of distinct ids with --id, or number the rows with --id {NO_COLUMN}"
         return Places.rows_of(table, unique_ids(table, table.names.index(name), advice), name)
 
-    def _text_column(self) -> str | None:
-        for k, name in enumerate(self.table.names):
-            sample = list(islice(self.table.cells_at(k), 50))
+    def _distinct_column(self) -> str | None:
+        """Whole numbers are taken for ids only under a name that suggests it."""
+        table, likely = self.table, self.table.matching(ID)
+        for name in dict.fromkeys([*likely, *table.names]):
+            sample = list(islice(table.cells_at(table.names.index(name)), 50))
             is_text = 2 * sum(not is_number(cell) and cell.lower() not in MISSING for cell in sample) > len(sample)
-            if is_text and self.table.names.index(name) == k:
-                texts = self.table.texts(name)
+            if is_text or (name in likely and all(map(str.isdecimal, sample))):
+                texts = table.texts(name)
                 if all(texts) and first_repeat(texts) is None:
                     return name
         return None

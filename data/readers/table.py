@@ -1,9 +1,12 @@
 """The one reader under every tabular format: `read_table`, and `read_cells` for a file without a header."""
 
+import gc
 import math
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain, compress
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +38,19 @@ def read_cells(path: str | os.PathLike[str], dialect: Dialect = _DETECTED) -> li
     return [_trimmed(row) for rows, _ in _filled(grid) for row in rows]
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Each row is a short-lived list, and millions of them would set off a full collection again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def parse_table(data: bytes, name: str, dialect: Dialect, named: Sequence[str] = ()) -> Table:
     """`named` are the columns that the user named, which help to find the header."""
     grid, keys = _open_grid(data, name, dialect), {stem_key(column) for column in named}
@@ -46,7 +62,7 @@ def parse_table(data: bytes, name: str, dialect: Dialect, named: Sequence[str] =
     limits.require_at_most(len(header), limits.COLUMNS, f"columns in {name}")
     if top:
         grid.notes.append(f"{name}: the header is on {grid.row_word} {lines[top]}; what is above it was passed over.")
-    if first < len(opening) and is_units(opening[first]):
+    if first < len(opening) and is_units(opening[first], opening[-1]):
         grid.notes.append(f"{name}: {grid.row_word} {lines[first]} holds units and was passed over.")
         first += 1
     headless = _looks_like_data(opening[top], opening[first : first + 1], keys)
@@ -119,7 +135,7 @@ def _looks_like_data(row: list[str], below: list[list[str]], keys: set[str]) -> 
 def _fit(batch: Batch, table: Table, header_length: int) -> Batch:
     """Rows as wide as the header. Cells past it are refused, since a stray separator shifts all that follow it."""
     (rows, lines), width = batch, len(table.names)
-    if set(map(len, rows)) == {width} and not any(row[0].startswith(("#", "`")) for row in rows):
+    if set(map(len, rows)) == {width} and not _may_hold_remarks(rows):
         return batch
     fitted, kept = [], []
     for k, row in enumerate(rows):
@@ -140,6 +156,11 @@ def _fit(batch: Batch, table: Table, header_length: int) -> Batch:
         fitted.append(row[:width] + [""] * (width - len(row)))
         kept.append(k)
     return fitted, lines[kept]
+
+
+def _may_hold_remarks(rows: list[list[str]]) -> bool:
+    firsts = "".join(map(itemgetter(0), rows))
+    return "#" in firsts or "`" in firsts
 
 
 def _drop_totals(table: Table) -> None:
