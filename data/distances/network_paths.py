@@ -111,7 +111,7 @@ class Network:
         return distances
 
     def tables_within(self, origins: Ints, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Yield positions in `origins` and in `sites`, and distances: right within an origin's radius, else infinite."""
+        """Yield positions in `origins` and in `sites`, and distances: infinite beyond an origin's radius."""
         slack, row_of = self._slack(origins, radii), np.empty(self.n_nodes, np.int64)
         for group in self._groups(sites, np.flatnonzero(slack[sites] >= 0)):
             to_group = dijkstra(self.incoming, indices=sites[group], limit=radii.max(), min_only=True)
@@ -124,7 +124,7 @@ class Network:
                 yield near, group[part], np.where(table <= radii[near, None], table, np.inf)
 
     def _slack(self, origins: Ints, radii: Floats) -> Floats:
-        """For each node, the most that any origin has left of its radius on arriving there; negative if none arrives."""
+        """For each node, the most that an origin has left of its radius on arriving; negative if none arrives."""
         origins, radii = origins[radii >= 0], np.minimum(radii[radii >= 0], self.longest_path)
         largest, arcs, hub = radii.max(initial=0), self.outgoing.tocoo(), self.n_nodes
         # An extra node starts every origin with the handicap of its shorter radius.

@@ -8,6 +8,7 @@ from ..arrays import Floats, Ints
 from ..construction import assemble
 from ..distances.base import Distances
 from ..distances.matrix import MatrixDistances
+from ..distances.network import NetworkDistances
 from ..memory import require_memory
 from ..problem import Problem
 from .coordinate_benchmarks import ROUNDING_WORDS, check_sizes
@@ -18,7 +19,15 @@ LANDMARKS = 16
 
 
 def read_orlib(lines: NumberLines, rounding: str | None) -> Problem:
-    """`n edges p`, then `i j cost`. Of repeated edges the last counts."""
+    n, p, ends, lengths = read_graph(lines)
+    rule = "" if rounding in (None, "none") else f", {ROUNDING_WORDS[str(rounding)]}"
+    size = f"OR-Library graph of {n:,} nodes and {len(lengths):,} edges, p = {p}."
+    distances = graph_distances(n, ends, lengths, rounding or "none")
+    return assemble(distances, p=p, notes=(size, f"Distances are shortest paths{rule}."))
+
+
+def read_graph(lines: NumberLines) -> tuple[int, int, Ints, Floats]:
+    """`n edges p`, then `i j cost`. Returns n, p, the edges' ends and their lengths. Of repeats the last counts."""
     n, n_edges, p = lines.counts(0, "n edges p")
     check_sizes(lines, 0, n, p)
     require_memory(300.0 * n, f"the graph of {n:,} nodes in {lines.name}")
@@ -30,17 +39,12 @@ def read_orlib(lines: NumberLines, rounding: str | None) -> Problem:
     low, high = np.sort(ends.astype(np.int64) - 1, axis=1).T
     last = n_edges - 1 - np.unique((low * n + high)[::-1], return_index=True)[1]
     last = last[low[last] != high[last]]
-    tails, heads = np.append(low[last], high[last]), np.append(high[last], low[last])
-    distances = _shortest_paths(n, tails, heads, np.tile(table[last, 2], 2), rounding or "none")
-    rule = "" if rounding in (None, "none") else f", {ROUNDING_WORDS[str(rounding)]}"
-    notes = (f"OR-Library graph of {n:,} nodes and {n_edges:,} edges, p = {p}.", f"Distances are shortest paths{rule}.")
-    return assemble(distances, p=p, notes=notes)
+    return n, p, np.array([low[last], high[last]]), table[last, 2]
 
 
-def _shortest_paths(n: int, tails: Ints, heads: Ints, lengths: Floats, rounding: str) -> Distances:
+def graph_distances(n: int, ends: Ints, lengths: Floats, rounding: str = "none") -> Distances:
+    tails, heads, lengths = ends.ravel().astype(np.int32), ends[::-1].ravel().astype(np.int32), np.tile(lengths, 2)
     if n > MOST_NODES_IN_A_TABLE:
-        from ..distances.network import NetworkDistances
-
         return NetworkDistances(n, tails, heads, lengths, np.arange(n), np.arange(n), rounding)
     # On these dense graphs most edges are longer than the detour over some landmark, so no shortest path uses them.
     graph, useful = csr_array((lengths, (tails, heads)), shape=(n, n)), np.ones(len(tails), bool)
