@@ -1,0 +1,156 @@
+"""The papers' tables, run again. published.csv holds their figures, which no solver ever sees."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...data.errors import InputError
+from ...data.problem import Problem
+from ...data.readers.read import read
+from ..workbench.cells import Cell, Row
+from ..workbench.compare import compare_cells
+
+AVELLA = "Avella, Boccia, Salerno and Vasilyev (2012), An aggregation heuristic for large scale p-median problem"
+TAILLARD = "Taillard (2003), Heuristic methods for large centroid clustering problems"
+LORENA = "Lorena and Senne (2003), Local search heuristics for capacitated p-median problems"
+CORE_2, SPARC, SGI, ULTRA = "one core of a 2.6 GHz Core 2 Quad", "a Sun Sparc 10", "a 195 MHz SGI", "a Sun Ultra 30"
+
+
+@dataclass(frozen=True)
+class Suite:
+    title: str
+    citation: str
+    reference: str
+    machine: str = ""
+    #: Avella et al. divide a difference by the solution's value, the others by the reference.
+    excess_of_own_value: bool = False
+    #: The table judges a bound alone, against a solution from elsewhere.
+    gap_to_reference: bool = False
+
+
+def _avella(table: int, title: str, reference: str = "the paper's best upper bound") -> Suite:
+    return Suite(title, f"{AVELLA}, Table {table}", reference, CORE_2, True, gap_to_reference=table == 1)
+
+
+def _taillard(table: int, title: str, machine: str = SPARC) -> Suite:
+    return Suite(title, f"{TAILLARD}, Table {table}", "the paper's best known value", machine)
+
+
+SUITES = {
+    "avella-1": _avella(1, "Subgradient bounds", "the upper bound of Hansen et al., worked back from Tables 2 and 3"),
+    "avella-2": _avella(2, "Core heuristic on BIRCH type 1 and pcb3038"),
+    "avella-3": _avella(3, "Core heuristic on BIRCH type 3 and usa13509"),
+    "avella-4": _avella(4, "Aggregation heuristic where the core fails"),
+    "avella-5": _avella(5, "Aggregation heuristic on up to 89,600 points", "the paper's own solution"),
+    "taillard-2": _taillard(2, "Best known Weber solutions", ""),
+    "taillard-3": _taillard(3, "MWPM and CLS on p654, Weber"),
+    "taillard-4": _taillard(4, "CLS, DEC and LOPT on u1060, sum of squares"),
+    "taillard-6": _taillard(6, "DEC and LOPT on pcb3038, sum of squares"),
+    "taillard-7": _taillard(7, "DEC and LOPT on pcb3038, p-median"),
+    "taillard-8": _taillard(8, "DEC and LOPT on brd14051 and pla85900, Weber", SGI),
+    "lorena-1": Suite("LSLSH on pmedcap1", f"{LORENA}, Tables 1 and 2", "the best known value", f"{ULTRA}, on average"),
+    "lorena-3": Suite("LSLSH on São José dos Campos", f"{LORENA}, Table 3", "the paper's own solution", ULTRA),
+    "orlib": Suite("The 40 graphs of OR-Library", "Beasley, OR-Library, pmedopt.txt", "the optimum"),
+}
+COLUMNS = (
+    *("suite", "instance", "problem", "n", "p", "reference"),
+    *("paper_method", "paper_excess_pct", "paper_gap_pct", "paper_seconds"),
+    *("method", "objective", "lower_bound", "excess_pct", "gap_pct", "seconds", "seconds_to_objective"),
+    *("status", "stopped_by", "bound_source", "error"),
+)
+
+
+@dataclass(frozen=True)
+class Published:
+    """One method's figures on one instance. A table of best values names no method."""
+
+    file: str
+    instance: int | None
+    problem: str
+    p: int
+    method: str
+    parameters: str
+    reference: float | None
+    excess_pct: float | None
+    gap_pct: float | None
+    seconds: float | None
+
+    @property
+    def instance_name(self) -> str:
+        return Path(self.file).stem + (f"#{self.instance}" if self.instance else "")
+
+    @property
+    def name(self) -> str:
+        return f"{self.instance_name}-p{self.p}"
+
+    @property
+    def method_name(self) -> str:
+        return f"{self.method} {self.parameters}".strip()
+
+
+def published(suite: str) -> list[Published]:
+    def entry(row: dict[str, str]) -> Published:
+        figures = {name: float(row[name]) if row[name] else None for name in _FIGURES}
+        instance = int(row["instance"]) if row["instance"] else None
+        return Published(
+            row["file"], instance, row["problem"], int(row["p"]), row["method"], row["parameters"], **figures
+        )
+
+    with Path(__file__).with_name("published.csv").open(encoding="utf-8", newline="") as file:
+        return [entry(row) for row in csv.DictReader(file) if row["suite"] == suite]
+
+
+_FIGURES = ("reference", "excess_pct", "gap_pct", "seconds")
+
+
+def plan(
+    entries: Sequence[Published],
+    paths: Mapping[str, Path],
+    methods: Sequence[str],
+    parameters: Mapping[str, str],
+    limits: Mapping[str, Any],
+) -> list[tuple[Published, Cell]]:
+    """Our runs, each with the published figures to set beside it.
+
+    The method "paper" stands for every method of the table. Any other runs once on each instance, beside the table's
+    last method, which is its best, and takes `parameters`.
+    """
+    others, last = [method for method in methods if method != "paper"], {entry.name: entry for entry in entries}
+    if parameters and not others:
+        raise InputError("the paper's methods run with the paper's parameters; name a method in --methods to use --set")
+    problems: dict[str, Problem] = {}
+    runs = []
+    for entry in entries:
+        if entry.instance_name not in problems:
+            options = {"instance": entry.instance} if entry.instance else {}
+            problems[entry.instance_name] = read(paths[entry.file], **options)
+        problem, settings = problems[entry.instance_name], {"kind": entry.problem, **limits}
+        named: list[tuple[str, Cell]] = []
+        if "paper" in methods and (entry.method or "auto" not in others):
+            own = dict(pair.split("=") for pair in entry.parameters.split())
+            (cell,) = compare_cells(problem, entry.p, [entry.method or "auto"], own, settings)
+            named.append((entry.method_name or "auto", cell))
+        if entry is last[entry.name]:
+            named += zip(others, compare_cells(problem, entry.p, others, parameters, settings), strict=True)
+        for name, cell in named:
+            labels = {"instance": entry.instance_name, "p": entry.p, "method": name}
+            runs.append((entry, Cell(cell.work, problem, labels, cell.arguments)))
+    return runs
+
+
+def beside(suite: str, entry: Published, cell: Cell, row: Row) -> Row:
+    """Our row with the paper's figures, and with our excess and gap measured as the paper measures its own."""
+    table, reference = SUITES[suite], entry.reference
+    row = row | {"suite": suite, "problem": entry.problem, "n": cell.problem.n_clients, "reference": reference}
+    row |= {"paper_method": entry.method_name or None, "paper_excess_pct": entry.excess_pct}
+    row |= {"paper_gap_pct": entry.gap_pct, "paper_seconds": entry.seconds}
+    if row["error"]:
+        return row
+    objective, bound = row["objective"], row["lower_bound"]
+    if reference and objective:
+        row["excess_pct"] = 100 * (objective - reference) / (objective if table.excess_of_own_value else reference)
+    if bound is not None:
+        row["gap_pct"] = 100 * (1 - bound / reference if table.gap_to_reference and reference else row["gap"])
+    return row

@@ -1,0 +1,124 @@
+"""Other packages and ours on the same input, one after the other, each in its own process."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...data import generators
+from ...data.distances.points import PointDistances
+from ...data.errors import InputError
+from ...data.problem import Problem
+from ...data.readers.number_lines import NumberLines
+from ...data.readers.orlib import read_graph
+from ...data.readers.read import read
+from ...data.result import OPTIMAL_GAP
+from ..workbench.cells import Cell, Row
+from .processes import peer_process, run_job, run_ours
+
+DEFAULT_SECONDS = 120.0
+#: What a peer may spend outside its timed call, on imports and on scoring.
+GRACE_SECONDS = 120.0
+#: Two sums of the same costs may differ by this fraction.
+SAME = 1e-9
+PROVERS = ("spopt", "pbp-pmedian")
+FIRST_RUN = "first-run"
+COLUMNS = (
+    *("row", "peer", "peer_version", "n", "p", "threads", "peer_status", "peer_objective", "peer_seconds"),
+    *("goal", "seconds_to_goal", "speedup", "objective_at_peer_seconds"),
+    *("objective", "lower_bound", "gap", "status", "seconds"),
+    *("peer_startup_seconds", "startup_seconds", "first_call_seconds", "compile_seconds", "error"),
+)
+
+
+@dataclass(frozen=True)
+class Contest:
+    peer: str
+    #: A public instance, or None for generated points in 50 dimensions.
+    file: str | None
+    p: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.peer}-{Path(self.file).stem if self.file else 'blobs50d'}-p{self.p}"
+
+
+CONTESTS = (
+    *(Contest("spopt", f"pmed{number}.txt", p) for number, p in ((6, 5), (15, 100), (16, 5))),
+    *(Contest("pbp-pmedian", f"pmed{number}.txt", p) for number, p in ((16, 5), (36, 10), (40, 90))),
+    *(Contest("kmedoids", "usa13509.tsp", p) for p in (100, 1000)),
+    *(Contest("kmedoids", None, p) for p in (10, 100)),
+    *(Contest("scikit-learn", "pcb3038.tsp", p) for p in (100, 500)),
+)
+
+
+def contest_cell(contest: Contest, path: Path | None, python: str | None, limits: Mapping[str, Any]) -> Cell:
+    problem = generators.blobs(20_000, dimension=50) if path is None else read(path)
+    graph = None
+    if path is not None and not isinstance(problem.distances, PointDistances):
+        if problem.source.get("format") != "orlib":
+            raise InputError(f"{path} holds neither points nor an OR-Library graph")
+        n, _, ends, lengths = read_graph(NumberLines.of(path.read_text(errors="replace"), path.name))
+        graph = {"n": n, "ends": ends, "lengths": lengths}
+    arguments = {"peer": contest.peer, "p": contest.p, "graph": graph, "python": python, **limits}
+    return Cell(compete, problem, {"row": contest.name}, arguments)
+
+
+def compete(
+    problem: Problem,
+    *,
+    peer: str,
+    p: int,
+    graph: Mapping[str, Any] | None,
+    python: str | None,
+    gap: float | None,
+    time_limit: float | None,
+    seed: int,
+    threads: int,
+) -> Row:
+    """The peer's run, then ours: to the same proof if the peer gives proofs, else to its objective and on."""
+    arrays = {"points": problem.distances.clients} if isinstance(problem.distances, PointDistances) else graph
+    seconds, gap = time_limit or DEFAULT_SECONDS, OPTIMAL_GAP if gap is None else gap
+    job = {"peer": peer, "p": p, "seconds": seconds, "gap": gap, "seed": seed, "threads": threads}
+    theirs = run_job(peer_process(python), job, arrays, timeout=seconds + GRACE_SECONDS)
+
+    target = None if theirs is None or peer in PROVERS else theirs["objective"] * (1 + SAME)
+    settings = {"kind": "ssc" if peer == "scikit-learn" else "pmp", "method": "exact" if peer in PROVERS else "auto"}
+    job = {"p": p, "threads": threads, "target": target}
+    ours = run_ours(job | {"settings": settings | {"gap": gap, "time_limit": seconds, "seed": seed}}, arrays)
+
+    row = {"peer": peer, "n": problem.n_clients, "p": p, "threads": threads} | _peer_figures(theirs, seconds) | ours
+    if peer in PROVERS:
+        row |= {"goal": "proof", "seconds_to_goal": ours["seconds"] if ours["stopped_by"] == "gap" else None}
+    else:
+        row |= {"goal": "objective", "seconds_to_goal": _first_time(ours["_trace"], target)}
+    found = [entry["objective"] for entry in ours["_trace"] if entry["seconds"] <= row["peer_seconds"]]
+    speedup = row["seconds_to_goal"] and row["peer_seconds"] / row["seconds_to_goal"]
+    return row | {"speedup": speedup, "objective_at_peer_seconds": found[-1] if found else None}
+
+
+def _peer_figures(answer: Row | None, limit: float) -> Row:
+    if answer is None:
+        return {"peer_status": "time_limit", "peer_seconds": limit}
+    figures = {f"peer_{name}": answer[name] for name in ("version", "objective", "seconds", "startup_seconds")}
+    return figures | {"peer_status": "optimal" if answer["proved"] else "feasible"}
+
+
+def _first_time(trace: Sequence[Row], target: float | None) -> float | None:
+    solutions = [entry for entry in trace if entry["objective"] is not None]
+    return next((entry["seconds"] for entry in solutions if target is not None and entry["objective"] <= target), None)
+
+
+def first_run_cell(threads: int) -> Cell:
+    return Cell(first_run, generators.uniform(1000), {"row": FIRST_RUN}, {"p": 20, "threads": threads})
+
+
+def first_run(problem: Problem, *, p: int, threads: int) -> Row:
+    """The same small solve in two processes: one with an empty kernel cache, and one with the cache that it left."""
+    assert isinstance(problem.distances, PointDistances)
+    job, arrays = {"p": p, "threads": threads, "settings": {}}, {"points": problem.distances.clients}
+    with tempfile.TemporaryDirectory(prefix="pmedian-kernels-") as cache:
+        cold, warm = (run_ours(job, arrays, variables={"NUMBA_CACHE_DIR": cache}) for _ in range(2))
+    compiling = cold["first_call_seconds"] - warm["first_call_seconds"]
+    return {"n": problem.n_clients, "p": p, "threads": threads, "compile_seconds": compiling} | warm

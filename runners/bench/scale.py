@@ -1,0 +1,63 @@
+"""Generated instances at the largest sizes that the solver is meant for: time, gap and peak memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...data.generators import GENERATORS
+from ...data.problem import Problem
+from ..workbench.cells import Cell, Row
+from .processes import run_ours
+
+POINTS_IN_A_CLUSTER = 1000
+MINIATURE_POINTS, MINIATURE_P, MINIATURE_SECONDS = 600, 12, 120.0
+COLUMNS = (
+    *("row", "n", "p", "threads", "target_gap", "objective", "lower_bound", "gap", "bound_source"),
+    *("stopped_by", "seconds", "peak_mb", "startup_seconds", "error"),
+)
+
+
+@dataclass(frozen=True)
+class Trial:
+    generator: str
+    n: int
+    p: int
+    gap: float
+    seconds: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.generator}-n{self.n}-p{self.p}"
+
+
+# The clustered rows come in pairs of equal n/p, and of clusters of equal size, ten times apart.
+TRIALS = (
+    Trial("birch3", 100_000, 10, 0.002, 600),
+    Trial("birch3", 1_000_000, 100, 0.002, 600),
+    Trial("birch3", 100_000, 1000, 0.002, 600),
+    Trial("birch3", 1_000_000, 10_000, 0.002, 600),
+    Trial("roads", 50_000, 50, 0.005, 120),
+    Trial("capacitated", 20_000, 200, 0.02, 300),
+)
+
+
+def trial_cell(trial: Trial, limits: Mapping[str, Any]) -> Cell:
+    """The cell holds only a miniature of the instance. The full one exists in the measured process alone."""
+    gap = trial.gap if limits["gap"] is None else limits["gap"]
+    settings = {"gap": gap, "time_limit": limits["time_limit"] or trial.seconds, "seed": limits["seed"]}
+    rehearsal = _recipe(trial.generator, MINIATURE_POINTS, MINIATURE_P) | {
+        "settings": {"time_limit": MINIATURE_SECONDS}
+    }
+    job = _recipe(trial.generator, trial.n, trial.p)
+    job |= {"threads": limits["threads"], "settings": settings, "rehearsal": rehearsal}
+    return Cell(run_trial, GENERATORS[trial.generator](**rehearsal["options"]), {"row": trial.name}, {"job": job})
+
+
+def _recipe(generator: str, n: int, p: int) -> dict[str, Any]:
+    options = {"birch3": {"clusters": max(4, n // POINTS_IN_A_CLUSTER)}, "capacitated": {"p": p}}.get(generator, {})
+    return {"generator": generator, "options": {"n": n, **options}, "p": p}
+
+
+def run_trial(miniature: Problem, *, job: Mapping[str, Any]) -> Row:
+    asked = {"n": job["options"]["n"], "p": job["p"], "threads": job["threads"], "target_gap": job["settings"]["gap"]}
+    return asked | run_ours(job)

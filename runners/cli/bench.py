@@ -1,0 +1,222 @@
+"""`pmedian bench`."""
+
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...data.errors import InputError
+from ...data.threads import available_cores
+from ..bench.instances import find_instances, selected, where_to_get
+from ..outputs.paths import check_outputs, check_suffix
+from ..outputs.text import number, percent_at_most, text_table
+from . import terminal
+from .campaigns import Campaign, TableFile, print_table, write_table
+from .options import Limits, Parameters, Quiet, parse_parameters
+
+if TYPE_CHECKING:
+    from ..workbench.cells import Cell, Row
+
+Shown = Mapping[str, tuple[str, Callable[[Any], str]]]
+
+
+def _option(*flags: str, value: str, text: str) -> Any:
+    return typer.Option(*flags, metavar=value, help=text, rich_help_panel="Benchmark")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Which rows to run, and with what."""
+
+    data: Annotated[Path | None, _option("--data", value="DIR", text="The public instances are in or below it.")] = None
+    only: Annotated[
+        str | None, _option("--only", value="REGEX", text="Run the rows whose name matches, such as pcb3038-p100$.")
+    ] = None
+    methods: Annotated[
+        list[str] | None,
+        _option("--methods", "--method", value="A,B", text="For a table: paper (the default), or any of solve's."),
+    ] = None
+    parameters: Parameters = None
+    peer_python: Annotated[
+        str | None, _option("--peer-python", value="PATH", text="For peers: the interpreter that has them installed.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Report:
+    """A suite's cells, and how their rows are completed and shown."""
+
+    cells: "Sequence[Cell]"
+    columns: Sequence[str]
+    shown: Shown
+    remarks: Sequence[str]
+    complete: "Callable[[list[Row]], list[Row]]" = list
+    text_columns: int = 1
+
+
+def bench(
+    choices: Choices,
+    limits: Limits,
+    campaign: Campaign,
+    suite: Annotated[str | None, typer.Argument(metavar="SUITE", help="Leave it out to list the suites.")] = None,
+    out: TableFile = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a paper's table and show its figures beside ours, race other packages, or measure large instances.
+
+    The time limit is for each row. Absent instances are skipped.
+    """
+    from ..bench.papers import SUITES
+    from ..solve import _check_settings
+
+    titles = {name: table.title for name, table in SUITES.items()} | {name: own[0] for name, own in _OWN.items()}
+    if suite is None:
+        terminal.say(text_table(["Suite", "Content"], list(titles.items()), left=2))
+        return
+    if suite not in titles:
+        raise InputError(f"unknown suite {suite!r}; choose from {', '.join(titles)}")
+    if suite in _OWN and (choices.methods or choices.parameters):
+        raise InputError(f"--methods and --set are for the published tables, not for {suite}")
+    check_suffix(out, [".csv"])
+    check_outputs([out, campaign.journal_for(out)])
+    threads = available_cores() if limits.threads is None else limits.threads
+    _check_settings(limits.gap or 0.0, limits.time_limit, limits.seed, threads)
+    if suite in _OWN:
+        report = _OWN[suite][1](choices, vars(limits) | {"threads": threads})
+    else:
+        report = _published_table(suite, choices, vars(limits))
+    rows = report.complete(campaign.run(report.cells, out, quiet))
+    if out:
+        write_table(out, rows, report.columns)
+    if not quiet:
+        filled = {
+            name: shown
+            for name, shown in report.shown.items()
+            if name == "seconds_to_goal" or any(row.get(name) is not None for row in rows)
+        }
+        print_table(rows, filled, report.text_columns)
+        terminal.say("\n".join(["", *report.remarks]))
+
+
+def _locate(files: Sequence[str | None], folder: Path | None) -> dict[str, Path]:
+    """Find each row's file; None marks a row that needs none. Absent ones are a warning, unless no row is left."""
+    paths = find_instances(folder, filter(None, files))
+    absent = [file for file in files if file is not None and file not in paths]
+    if len(absent) == len(files):
+        fault = f"{folder} holds none of the instances" if folder else "give --data DIR, the folder of the instances"
+        raise InputError(f"{fault}. Get {where_to_get(absent)}")
+    if absent:
+        terminal.complain("warning", f"skipping {len(absent)} of {len(files)} rows. Get {where_to_get(absent)}")
+    return paths
+
+
+def _value(value: float) -> str:
+    return number(value, 8)
+
+
+def _seconds(value: float) -> str:
+    return number(value, 3)
+
+
+def _percent(value: float) -> str:
+    return f"{value:z.3f}"
+
+
+def _published_table(suite: str, choices: Choices, limits: Mapping[str, Any]) -> Report:
+    from ..bench.papers import COLUMNS, SUITES, beside, plan, published
+
+    table, entries = SUITES[suite], published(suite)
+    names = selected((entry.name for entry in entries), choices.only)
+    entries = [entry for entry in entries if entry.name in names]
+    paths = _locate([entry.file for entry in entries], choices.data)
+    methods = list(dict.fromkeys(name.strip() for listed in choices.methods or ["paper"] for name in listed.split(",")))
+    present = [entry for entry in entries if entry.file in paths]
+    runs = plan(present, paths, methods, parse_parameters(choices.parameters), limits)
+
+    def complete(rows: "list[Row]") -> "list[Row]":
+        return [beside(suite, *run, row) for run, row in zip(runs, rows, strict=True)]
+
+    remarks = [f"{table.citation}.", f"Excess is over the reference, {table.reference}."]
+    if table.gap_to_reference:
+        remarks.append("Gaps run from the bound to the reference.")
+    if table.machine:
+        remarks.append(f"The paper's times are from a much older machine: {table.machine}.")
+    return Report([cell for _, cell in runs], COLUMNS, _PAPER_SHOWN, remarks, complete, text_columns=2)
+
+
+def _peers(choices: Choices, limits: Mapping[str, Any]) -> Report:
+    from ..bench.peers import COLUMNS, CONTESTS, FIRST_RUN, contest_cell, first_run_cell
+
+    if choices.peer_python and not shutil.which(choices.peer_python):
+        raise InputError(f"--peer-python {choices.peer_python} is not a program")
+    names = selected([*(contest.name for contest in CONTESTS), FIRST_RUN], choices.only)
+    contests = [contest for contest in CONTESTS if contest.name in names]
+    paths = _locate([contest.file for contest in contests] + [None] * (FIRST_RUN in names), choices.data)
+    cells = [
+        contest_cell(contest, paths.get(contest.file or ""), choices.peer_python, limits)
+        for contest in contests
+        if contest.file is None or contest.file in paths
+    ]
+    cells += [first_run_cell(limits["threads"])] if FIRST_RUN in names else []
+    remarks = [
+        f"Times are in seconds, with distances computed and kernels loaded. Threads: {limits['threads']}.",
+        "Ours is the time to the same proof, or to the peer's objective; a dash means that we did not get there.",
+        "Where the peer met its time limit, the speed-up is a lower bound.",
+    ]
+    return Report(cells, COLUMNS, _PEERS_SHOWN, remarks, text_columns=2)
+
+
+def _scale(choices: Choices, limits: Mapping[str, Any]) -> Report:
+    from ..bench.scale import COLUMNS, TRIALS, trial_cell
+
+    names = selected((trial.name for trial in TRIALS), choices.only)
+    cells = [trial_cell(trial, limits) for trial in TRIALS if trial.name in names]
+    return Report(
+        cells, COLUMNS, _SCALE_SHOWN, ["Time is the solve call with kernels loaded; memory is the process's."]
+    )
+
+
+_OWN = {
+    "peers": ("spopt, pbp-pmedian, FasterPAM and KMeans beside ours", _peers),
+    "scale": ("Generated instances of up to a million points: time, gap and memory", _scale),
+}
+_PAPER_SHOWN: Shown = {
+    "instance": ("Instance", str),
+    "method": ("Method", str),
+    "p": ("p", str),
+    "reference": ("Reference", _value),
+    "objective": ("Objective", _value),
+    "paper_excess_pct": ("Excess %: paper", _percent),
+    "excess_pct": ("Excess %", _percent),
+    "paper_gap_pct": ("Gap %: paper", _percent),
+    "gap_pct": ("Gap %", _percent),
+    "paper_seconds": ("Seconds: paper", _seconds),
+    "seconds": ("Seconds", _seconds),
+}
+_PEERS_SHOWN: Shown = {
+    "row": ("Row", str),
+    "peer_status": ("Peer", str),
+    "peer_objective": ("Its objective", _value),
+    "peer_seconds": ("Its time", _seconds),
+    "seconds_to_goal": ("Ours", _seconds),
+    "speedup": ("Speed-up", _seconds),
+    "objective_at_peer_seconds": ("Ours by then", _value),
+    "objective": ("Ours at last", _value),
+    "gap": ("Gap", percent_at_most),
+    "startup_seconds": ("Start-up", _seconds),
+    "first_call_seconds": ("First call", _seconds),
+    "compile_seconds": ("Compile", _seconds),
+}
+_SCALE_SHOWN: Shown = {
+    "row": ("Row", str),
+    "threads": ("Threads", str),
+    "objective": ("Objective", _value),
+    "target_gap": ("Target", percent_at_most),
+    "gap": ("Gap", percent_at_most),
+    "seconds": ("Seconds", _seconds),
+    "peak_mb": ("Peak MB", "{:,.0f}".format),
+    "stopped_by": ("Stopped by", str),
+}
