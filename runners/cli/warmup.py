@@ -1,0 +1,15 @@
+"""`pmedian warmup`."""
+
+import time
+
+from . import terminal
+from .options import Quiet
+
+
+def warmup(quiet: Quiet = False) -> None:
+    """Compile every kernel now, so that no later solve spends its time limit on that."""
+    from ..warmup import warm_up
+
+    warm_up(lambda step: None if quiet else terminal.say(step))
+    if not quiet:
+        terminal.say(f"The kernels are compiled and cached ({time.monotonic() - terminal.started:.1f} s).")
