@@ -34,6 +34,12 @@ class Core:
         """The clients without an arc. One is enough to make the core infeasible."""
         return np.flatnonzero(np.bincount(self.rows.clients, minlength=len(self.multipliers)) == 0)
 
+    def cost(self, opened: Ints) -> float:
+        """What the clients pay by the core's arcs alone when these rows open; infinite if one has none."""
+        paid, used = np.full(len(self.multipliers), np.inf), np.isin(self.rows.row_of_entries(), opened)
+        np.minimum.at(paid, self.rows.clients[used], self.rows.costs[used])
+        return float(paid.sum())
+
     def including(self, problem: Problem, solution: Solution) -> "Core":
         """This core with a solution's sites, and every arc that is no dearer than the one its client uses there."""
         assert solution.sites is not None

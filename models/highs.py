@@ -21,6 +21,8 @@ POLL_SECONDS = 0.05
 # How long HiGHS may take to notice that it must stop before it is left to end by itself.
 PATIENCE_SECONDS = 0.25
 THREAD_NAME = "pmedian-highs"
+# A variable this close to a whole number counts as one.
+WHOLE = 1e-7
 
 _Reported = highspy.HighsModelStatus
 _LIMITS = (_Reported.kTimeLimit, _Reported.kInterrupt, _Reported.kSolutionLimit, _Reported.kIterationLimit)
@@ -53,6 +55,7 @@ class Outcome:
 def solve_model(
     model: Any,
     *,
+    dive: bool = False,
     warm_start: bool = False,
     cutoff: float = math.inf,
     gap: float = 0.0,
@@ -68,6 +71,7 @@ def solve_model(
     Several threads may call this at once, each with its own model.
 
     Args:
+        dive: In place of branching, round the relaxation's binary variables up one by one. The bound is its value.
         warm_start: Start from the variables' values. HiGHS completes a start in which some are None.
         cutoff: Look only for solutions that cost less.
         node_limit: A budget of work that, unlike `seconds`, gives the same answer each time.
@@ -83,7 +87,7 @@ def solve_model(
         return Outcome(Status.OPTIMAL, form.offset, form.offset)
     if should_stop() or time.monotonic() >= deadline:
         return Outcome(Status.NOTHING_FOUND)
-    search = _Search(form, cutoff)
+    search = (_Dive if dive else _Search)(form, cutoff)
     limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap * search.scale, "objective_bound": cutoff * search.scale}
     if node_limit is not None:
         limits["mip_max_nodes"] = node_limit
@@ -162,15 +166,18 @@ class _Search:
     def _work(self) -> None:
         _running.add(self)
         try:
-            self.highs.cbMipImprovingSolution.subscribe(self._improved)
-            self.highs.cbMipInterrupt.subscribe(self._polled)
-            if not self.form.integer.any():
-                self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(self.stopping))
-            self.highs.run()
+            self._solve()
             self.highs.clearCallbacks()
         finally:
             _running.discard(self)
             self.news.put(None)
+
+    def _solve(self) -> None:
+        self.highs.cbMipImprovingSolution.subscribe(self._improved)
+        self.highs.cbMipInterrupt.subscribe(self._polled)
+        if not self.form.integer.any():
+            self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(self.stopping))
+        self.highs.run()
 
     def _improved(self, event: Any) -> None:
         self.news.put(np.array(event.data_out.mip_solution))
@@ -212,6 +219,32 @@ class _Search:
         values = np.where(self.form.integer, np.rint(values), values)
         for variable, value in zip(self.form.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
+
+
+class _Dive(_Search):
+    """Solves the relaxation, then again from the same basis with its largest fractional variable fixed at 1."""
+
+    def _solve(self) -> None:
+        highs, binary = self.highs, np.flatnonzero(self.form.integer).astype(np.int32)
+        highs.changeColsIntegrality(len(binary), binary, np.zeros(len(binary), np.uint8))
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(self.stopping))
+        while not self.stopping:
+            highs.run()
+            if highs.getModelStatus() != _Reported.kOptimal:
+                return
+            if self.dual_bound == -math.inf:
+                self.dual_bound = highs.getInfo().objective_function_value
+            values = np.array(highs.getSolution().col_value)
+            fractions = np.where(values[binary] < 1 - WHOLE, values[binary], 0)
+            if fractions.max(initial=0) < WHOLE:
+                self.news.put(values)
+                return
+            highs.changeColBounds(int(binary[fractions.argmax()]), 1, 1)
+
+    def _final_outcome(self) -> Outcome:
+        if self.dual_bound == -math.inf and self.highs.getModelStatus() == _Reported.kInfeasible:
+            return Outcome(Status.INFEASIBLE, bound=math.inf)
+        return self._outcome(proved=False)
 
 
 _running: set[_Search] = set()

@@ -24,7 +24,7 @@ from .sites import NO_SITES, open_sites, set_values, site_model
 from .standard_form import building, weighted_sum
 
 # A larger set is written as its parent's z and the sites that it adds, so that the model stays linear in the pairs.
-LONGEST_SUM = 8
+LONGEST_SUM = 24
 # The relaxation is nearly integral and the start is good, so HiGHS's general-purpose searches cost more than they find.
 RADIUS_OPTIONS = {"mip_heuristic_run_feasibility_jump": False, "mip_detect_symmetry": False}
 
@@ -93,7 +93,7 @@ def solve_radius(
 
     Each client pays for its cheapest open row, or its cap if that is less; under an infinite cap it must be served.
     `start` and the argument of `on_solution` are row numbers. The `limits` are those of `solve_model`: cutoff, gap,
-    absolute_gap, seconds, node_limit and should_stop.
+    absolute_gap, seconds, node_limit and should_stop; and so is `dive`.
     """
     levels = shared_levels(rows, caps, forced)
     if levels.base == math.inf or not len(forced) <= p <= len(rows):

@@ -74,7 +74,7 @@ def _solve_reduced(run: Run, partition: Partition, settings: CoreSettings, polis
     """Step 2: the core heuristic on the aggregated costs, then recovery. Its bounds do not hold for the original."""
     run.enter("reduced problem")
     problem = aggregate(run.problem, partition)
-    reduced = run.child(problem, run.p, "pmp", gap=settings.core_gap, seconds=REDUCED_SHARE * run.remaining)
+    reduced = run.child(problem, run.p, "pmp", gap=settings.core_gap / 2, seconds=REDUCED_SHARE * run.remaining)
     start = np.searchsorted(partition.representatives, incumbent_sites(run))
     if not reduced.offer_sites(start, "start"):
         run.note("aggregation", "the groups cut across forbidden pairs of the best solution, which is kept")

@@ -13,7 +13,7 @@ from ..run import Run
 from .first_solution import first_solution, require_positive
 from .subgradient import raise_bound, start_search
 
-CORE_GAP = 5e-4
+CORE_GAP = 1e-3
 CORE_NODES = 200
 # Under a time limit a core may take this share of what is left, so that the later steps still run.
 CORE_SHARE = 0.6
@@ -71,7 +71,10 @@ def core_heuristic(run: Run, settings: CoreSettings) -> None:
 
 def search_core(run: Run, multipliers: Floats, settings: CoreSettings) -> None:
     """Steps 2 and 4: choose a core and solve it. An infeasible core is widened until it holds a solution."""
-    if run.over or run.gap <= settings.core_gap:
+    if run.over:
+        return
+    if run.gap <= settings.core_gap / 2:
+        run.note("core", "no core is solved: the gap is already below half of core_gap")
         return
     run.enter("core")
     thresholds = {"alpha": settings.alpha, "beta": settings.beta, "n_sites": settings.sites, "n_arcs": settings.arcs}
