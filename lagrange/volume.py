@@ -12,7 +12,7 @@ Pricing = Callable[[Floats], tuple[float, Floats, Floats]]
 
 # Steps without an improvement before the step is shortened.
 PATIENCE = 20
-LEAST_BLEND = 0.01
+LEAST_BLEND = 0.02
 
 
 @search_kernel
@@ -30,21 +30,16 @@ def _step(multipliers: Floats, direction: Floats, scale: Floats, low: Floats, hi
 
 @search_kernel
 def _average(
-    direction: Floats, subgradient: Floats, openness: Floats, opened: Floats, scale: Floats, most: float
+    direction: Floats, subgradient: Floats, openness: Floats, opened: Floats, scale: Floats, share: float
 ) -> bool:
-    """Blend in the share, up to `most`, that makes the direction shortest. Returns whether the two were aligned."""
-    old, mixed, new = 0.0, 0.0, 0.0
+    """Blend the latest pricing into the averages. Returns whether it agreed with the direction."""
+    agreement = 0.0
     for k in range(len(direction)):
-        old += scale[k] * direction[k] * direction[k]
-        mixed += scale[k] * direction[k] * subgradient[k]
-        new += scale[k] * subgradient[k] * subgradient[k]
-    spread = old - 2 * mixed + new
-    share = min(max((old - mixed) / spread, most / 10), most) if spread > 0 else most
-    for k in range(len(direction)):
+        agreement += scale[k] * direction[k] * subgradient[k]
         direction[k] += share * (subgradient[k] - direction[k])
     for k in range(len(openness)):
         openness[k] += share * (opened[k] - openness[k])
-    return mixed >= 0
+    return agreement >= 0
 
 
 class Volume:

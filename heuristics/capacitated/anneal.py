@@ -1,0 +1,286 @@
+"""The kernel of the capacitated local search: ruin and recreate under simulated annealing, on a dense window.
+
+A step may move, close or open a median. It lifts some neighbouring clients, puts each back where it is cheapest,
+and recentres the small clusters it changed. Overload and the number of medians are priced rather than forbidden, and
+the prices follow the search, so that load and medians can travel across the window one step at a time.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...data.arrays import Floats, Indices, Ints
+from ...data.jit import kernel
+
+#: An array of one of the record types below. Few arrays keep the calls between kernels cheap.
+Records = Any
+
+NONE = -1
+# A slot holds a median, or NONE, and a linked list of clients. Fields that start with "old" undo a step.
+CLIENT = np.dtype([("load", "f8"), ("slot", "i4"), ("old_slot", "i4"), ("next", "i4"), ("previous", "i4")], align=True)
+SLOT = np.dtype(
+    [(name, "f8") for name in ("load", "room", "old_load")]
+    + [(name, "i4") for name in ("site", "old_site", "first", "size", "touched", "changed", "fixed")],
+    align=True,
+)
+SITE = np.dtype([("room", "f8"), ("slot", "i4")], align=True)
+SEARCH = np.dtype(
+    [(name, "f8") for name in ("overload_price", "median_price", "change", "best_overload", "best_cost")]
+    + [(name, "i8") for name in ("p", "medians", "lifted", "touched")]
+    + [("random", "u8")],
+    align=True,
+)
+# Rows of the journal of a step.
+LIFTED, TOUCHED = range(2)
+# Only a cluster up to this size is recentred at every change. One client hardly moves a larger cluster's median.
+SMALL_CLUSTER = 8
+MOST_LIFTED = 10
+STEPS_PER_PRICE = 64
+
+
+@kernel
+def draw(search: Any, count: int) -> int:
+    """A whole number below `count`, from a linear congruential generator (Knuth's MMIX constants)."""
+    search.random = search.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return int(np.int64(((search.random >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)))
+
+
+@kernel
+def link(clients: Records, slots: Records, client: int, slot: int) -> None:
+    one, home = clients[client], slots[slot]
+    one.slot, one.next, one.previous = slot, home.first, NONE
+    if home.first != NONE:
+        clients[home.first].previous = client
+    home.first, home.size, home.load = client, home.size + 1, home.load + one.load
+
+
+@kernel
+def unlink(clients: Records, slots: Records, client: int) -> None:
+    one = clients[client]
+    home = slots[one.slot]
+    if one.previous == NONE:
+        home.first = one.next
+    else:
+        clients[one.previous].next = one.next
+    if one.next != NONE:
+        clients[one.next].previous = one.previous
+    home.size, one.slot = home.size - 1, NONE
+    home.load = home.load - one.load if home.size else 0.0
+
+
+@kernel
+def touch(search: Any, slots: Records, journal: Ints, slot: int) -> None:
+    """Remember the slot as it was before this step."""
+    home = slots[slot]
+    if not home.touched:
+        home.touched, home.changed, home.old_site, home.old_load = 1, 0, home.site, home.load
+        search.change -= search.overload_price * max(home.load - home.room, 0.0)
+        journal[TOUCHED, search.touched] = slot
+        search.touched += 1
+
+
+@kernel
+def lift(search: Any, clients: Records, slots: Records, journal: Ints, costs: Floats, client: int) -> None:
+    slot = np.int64(clients[client].slot)
+    touch(search, slots, journal, slot)
+    search.change -= costs[client, slots[slot].site]
+    clients[client].old_slot, journal[LIFTED, search.lifted] = slot, client
+    search.lifted += 1
+    unlink(clients, slots, client)
+
+
+@kernel
+def place_median(search: Any, slots: Records, sites: Records, slot: int, site: int) -> None:
+    """Put the slot's median on a site, or on NONE."""
+    home = slots[slot]
+    if home.site != NONE and sites[home.site].slot == slot:
+        sites[home.site].slot = NONE
+    search.medians += (site != NONE) - (home.site != NONE)
+    home.site, home.room, home.changed = site, 0.0, 1
+    if site != NONE:
+        sites[site].slot, home.room = slot, sites[site].room
+
+
+@kernel
+def cluster_cost(clients: Records, costs: Floats, first: int, site: int) -> float:
+    total, client = 0.0, first
+    while client != NONE:
+        total, client = total + costs[client, site], clients[client].next
+    return total
+
+
+@kernel
+def ruin(
+    search: Any,
+    clients: Records,
+    slots: Records,
+    sites: Records,
+    journal: Ints,
+    costs: Floats,
+    near_sites: Indices,
+    near_clients: Indices,
+) -> None:
+    n, m = costs.shape
+    seed = draw(search, n)
+    slot, centre = np.int64(clients[seed].slot), np.int64(near_sites[seed, 0])
+    home, kind = slots[slot], draw(search, 100)
+    # Emptying or filling a cluster takes time in proportion to its size, so large ones are tried less often.
+    drastic = kind < 30 and draw(search, n) < 5 * search.p and n < 300 * search.p
+    closing, opening = drastic and kind < 22 and not home.fixed, drastic and kind >= 8
+    if opening:
+        reach = m if kind == 8 else min(m, 2 + draw(search, 4 * m // search.p))
+        centre = np.int64(near_sites[seed, draw(search, reach)])
+        opening = sites[centre].slot == NONE
+    if closing and (opening or (kind < 8 and search.medians > max(1, search.p - 1))):
+        touch(search, slots, journal, slot)
+        while home.first != NONE:
+            lift(search, clients, slots, journal, costs, np.int64(home.first))
+        place_median(search, slots, sites, slot, np.int64(NONE))
+    if opening and search.medians < len(slots):
+        while slots[slot].site != NONE:
+            slot = slot + 1 if slot + 1 < len(slots) else 0
+        touch(search, slots, journal, slot)
+        place_median(search, slots, sites, slot, centre)
+        for k in range(min(n, 2 * n // search.p)):
+            client = np.int64(near_clients[centre, k])
+            at = clients[client].slot
+            if at != NONE and costs[client, centre] < costs[client, slots[at].site]:
+                lift(search, clients, slots, journal, costs, client)
+    elif kind >= 85 and not home.fixed and draw(search, home.size) < 30:
+        site = np.int64(near_sites[near_clients[home.site, 0], draw(search, min(m, 2 + m // search.p))])
+        if sites[site].slot == NONE:
+            touch(search, slots, journal, slot)
+            first = np.int64(home.first)
+            search.change += cluster_cost(clients, costs, first, site)
+            search.change -= cluster_cost(clients, costs, first, np.int64(home.site))
+            place_median(search, slots, sites, slot, site)
+    wanted, k = 2 + draw(search, MOST_LIFTED - 1), 0
+    if n > SMALL_CLUSTER * search.p and clients[seed].slot != NONE:
+        lift(search, clients, slots, journal, costs, seed)
+    while wanted and k < n:
+        client = np.int64(near_clients[centre, k])
+        if clients[client].slot != NONE and draw(search, 4):
+            lift(search, clients, slots, journal, costs, client)
+            wanted -= 1
+        k += 1
+
+
+@kernel
+def recreate(
+    search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, costs: Floats, near_sites: Indices
+) -> None:
+    """Put the lifted clients back, in random order or heaviest first, now and then overlooking the nearest median."""
+    by_load = search.lifted < 40 and draw(search, 2)
+    for k in range(1, search.lifted):
+        client, at = journal[LIFTED, k], k if by_load else draw(search, k + 1)
+        while by_load and at and clients[journal[LIFTED, at - 1]].load < clients[client].load:
+            journal[LIFTED, at], at = journal[LIFTED, at - 1], at - 1
+        if not by_load:
+            journal[LIFTED, k] = journal[LIFTED, at]
+        journal[LIFTED, at] = client
+    for k in range(search.lifted):
+        client, best, least = journal[LIFTED, k], np.int64(NONE), np.inf
+        load, overlook = clients[client].load, search.medians > 1 and not draw(search, 10 + 2 * search.lifted)
+        for rank in range(near_sites.shape[1]):
+            site = near_sites[client, rank]
+            cost, slot = costs[client, site], sites[site].slot
+            if cost >= least:
+                break
+            if slot != NONE:
+                cost += search.overload_price * min(max(slots[slot].load + load - slots[slot].room, 0.0), load)
+                if cost < least and not overlook:
+                    best, least = np.int64(slot), cost
+                overlook = False
+        touch(search, slots, journal, best)
+        search.change += costs[client, slots[best].site]
+        link(clients, slots, client, best)
+        if best != clients[client].old_slot:
+            slots[best].changed = slots[clients[client].old_slot].changed = 1
+
+
+@kernel
+def recentre(
+    search: Any, clients: Records, slots: Records, sites: Records, costs: Floats, near_sites: Indices, slot: int
+) -> None:
+    """Move the median to the best of its clients' nearest sites."""
+    home = slots[slot]
+    client = first = np.int64(home.first)
+    best, before = np.int64(home.site), cluster_cost(clients, costs, first, np.int64(home.site))
+    after, least = before, before + search.overload_price * max(home.load - home.room, 0.0)
+    while client != NONE:
+        site, client = np.int64(near_sites[client, 0]), np.int64(clients[client].next)
+        if sites[site].slot == NONE:
+            cost = cluster_cost(clients, costs, first, site)
+            priced = cost + search.overload_price * max(home.load - sites[site].room, 0.0)
+            if priced < least:
+                best, after, least = site, cost, priced
+    search.change += after - before
+    place_median(search, slots, sites, slot, best)
+
+
+@kernel
+def undo(search: Any, clients: Records, slots: Records, sites: Records, journal: Ints) -> None:
+    for k in range(search.lifted):
+        client = journal[LIFTED, k]
+        if clients[client].slot != clients[client].old_slot:
+            unlink(clients, slots, client)
+            link(clients, slots, client, np.int64(clients[client].old_slot))
+    for k in range(search.touched):
+        slot = journal[TOUCHED, k]
+        place_median(search, slots, sites, slot, np.int64(slots[slot].old_site))
+        slots[slot].load = slots[slot].old_load
+
+
+@kernel
+def anneal(
+    searches: Records,
+    clients: Records,
+    slots: Records,
+    sites: Records,
+    journal: Ints,
+    costs: Floats,
+    near_sites: Indices,
+    near_clients: Indices,
+    temperature: float,
+    steps: int,
+    best: Ints,
+) -> None:
+    """Take the steps. `best` gets each client's site in the least overloaded, then cheapest, state within p medians."""
+    search, total, overload = searches[0], 0.0, 0.0
+    for slot in range(len(slots)):
+        slots[slot].first, slots[slot].size, slots[slot].load = NONE, 0, 0.0
+    for client in range(len(clients)):
+        link(clients, slots, client, np.int64(clients[client].slot))
+        total += costs[client, slots[clients[client].slot].site]
+    for step in range(steps):
+        search.change, search.lifted, search.touched, medians = 0.0, 0, 0, search.medians
+        ruin(search, clients, slots, sites, journal, costs, near_sites, near_clients)
+        recreate(search, clients, slots, sites, journal, costs, near_sites)
+        changed, fines = step == 0, 0.0
+        for k in range(search.touched):
+            home = slots[journal[TOUCHED, k]]
+            if home.changed and 0 < home.size <= SMALL_CLUSTER and not home.fixed:
+                recentre(search, clients, slots, sites, costs, near_sites, journal[TOUCHED, k])
+            search.change += search.overload_price * max(home.load - home.room, 0.0)
+            old_room = sites[home.old_site].room if home.old_site != NONE else 0.0
+            fines += max(home.load - home.room, 0.0) - max(home.old_load - old_room, 0.0)
+            changed, home.touched = changed or home.changed > 0, 0
+        rise = search.change + search.median_price * (search.medians - medians)
+        if not changed or rise > -temperature * np.log((1 + draw(search, 1 << 30)) / (1 << 30)):
+            undo(search, clients, slots, sites, journal)
+            changed = step == 0
+        else:
+            total += search.change - search.overload_price * fines
+        if changed:
+            overload = 0.0
+            for slot in range(len(slots)):
+                overload += max(slots[slot].load - slots[slot].room, 0.0)
+            cheaper = overload == search.best_overload and total < search.best_cost - 1e-9 * temperature
+            if search.medians <= search.p and (overload < search.best_overload or cheaper):
+                search.best_overload, search.best_cost = overload, total
+                for client in range(len(clients)):
+                    best[client] = slots[clients[client].slot].site
+        if step % STEPS_PER_PRICE == 0:
+            search.overload_price = min(max(search.overload_price * (1.03 if overload else 0.97), 1e-3), 1e7)
+            surplus = search.medians - search.p
+            search.median_price += surplus * (0.05 * temperature + 0.002 * abs(search.median_price))

@@ -1,0 +1,114 @@
+"""First placements: sites spread over the demand, and an assignment to them guided by prices on their room."""
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.capacities import loads_of, room_of
+from ...data.distances.base import BLOCK_ENTRIES
+from ...data.jit import kernel
+from ...data.problem import Problem
+from .plan import Plan
+
+NEAR_SITES = 12
+PRICE_ROUNDS = 150
+
+
+def home_clients(problem: Problem, nearest_site: Ints, rng: np.random.Generator) -> Ints:
+    """For each site, a client that is close to it."""
+    home = np.full(problem.n_sites, -1)
+    home[nearest_site] = np.arange(problem.n_clients)
+    others = np.flatnonzero(home < 0)
+    sample = np.sort(rng.permutation(problem.n_clients)[: max(1000, 50 * BLOCK_ENTRIES // max(1, len(others)))])
+    for part in np.array_split(others, 1 + len(others) * len(sample) // BLOCK_ENTRIES) if len(others) else ():
+        home[part] = sample[problem.distances.block(sample, part).argmin(axis=0)]
+    return home
+
+
+def spread_sites(problem: Problem, p: int, nearest_site: Ints, rng: np.random.Generator) -> Ints:
+    """Open, in batches, the nearest sites of clients drawn in proportion to what they cost so far."""
+    sites = problem.existing
+    while len(sites) < p:
+        costs = problem.nearest_costs(sites, 1)[1][:, 0] if len(sites) else np.ones(problem.n_clients)
+        urgency = np.isinf(costs) * 1.0 if np.isinf(costs).any() else costs
+        drawn = nearest_site[np.argsort(-urgency / rng.exponential(size=len(costs)), kind="stable")]
+        drawn = np.concatenate([drawn, rng.permutation(problem.n_sites)])
+        drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])]
+        sites = np.concatenate([sites, drawn[~np.isin(drawn, sites)][: 1 + len(sites) // 4]])[:p]
+    return sites
+
+
+def enlarge_sites(problem: Problem, sites: Ints) -> Ints:
+    """Trade the smallest sites for the largest closed ones until the total load and the largest load have room."""
+    sites, loads, room = sites.copy(), loads_of(problem), room_of(problem, 0.9)
+    closed = np.setdiff1d(np.arange(problem.n_sites), sites)
+    movable = np.flatnonzero(~np.isin(sites, problem.existing))
+    for slot, site in zip(movable[np.argsort(room[sites[movable]])], closed[np.argsort(-room[closed])], strict=False):
+        if room[site] <= room[sites[slot]] or (room[sites].sum() >= loads.sum() and room[sites].max() >= loads.max()):
+            break
+        sites[slot] = site
+    return sites
+
+
+@kernel
+def price_room(near: Ints, costs: Floats, loads: Floats, room: Floats, step: float, rounds: int) -> Floats:
+    """Raise the price of a unit of load at each overloaded site, and lower it elsewhere, by ever smaller steps."""
+    prices, wanted = np.zeros(len(room)), np.zeros(len(room))
+    for done in range(rounds):
+        for client in range(len(loads)):
+            best, least = near[client, 0], np.inf
+            for k in range(near.shape[1]):
+                cost = costs[client, k] + prices[near[client, k]] * loads[client]
+                if cost < least:
+                    best, least = near[client, k], cost
+            wanted[best] += loads[client]
+        for site in range(len(room)):
+            excess = min(wanted[site] / room[site] - 1, 1.0) if room[site] > 0 else 1.0
+            prices[site], wanted[site] = max(prices[site] + step * (1 - done / rounds) * excess, 0.0), 0.0
+    return prices
+
+
+def assign_by_prices(problem: Problem, sites: Ints) -> Plan:
+    """A plan that comes close to the capacities: each client takes the site that is cheapest, price included."""
+    loads, room = loads_of(problem), room_of(problem, 0.9)[sites]
+    near, costs = problem.nearest_costs(sites, min(NEAR_SITES, len(sites)))
+    near, costs = np.ascontiguousarray(np.maximum(near, 0), np.int64), np.ascontiguousarray(costs)
+    second = costs[:, :2][np.isfinite(costs[:, :2])]
+    step = float(second.sum() / loads.sum()) / 5 if loads.any() else 0.0
+    priced = costs + price_room(near, costs, loads, room, step, PRICE_ROUNDS)[near] * loads[:, None]
+    return Plan.of(problem, sites, near[np.arange(len(near)), priced.argmin(axis=1)])
+
+
+def spill(plan: Plan) -> Plan:
+    """Take clients off the overloaded sites, and put each, largest first, at the cheapest site that has room."""
+    problem, loads, spare = plan.problem, loads_of(plan.problem), plan.spare
+    assignment, evicted = plan.assignment.copy(), []
+    crowded = np.flatnonzero((spare[assignment] < 0) & (loads > 0))
+    for client in crowded[np.argsort(-plan.costs[crowded] / loads[crowded], kind="stable")].tolist():
+        if spare[assignment[client]] < 0:
+            spare[assignment[client]] += loads[client]
+            evicted.append(client)
+    waiting = np.array(sorted(evicted, key=lambda client: -loads[client]), np.int64)
+    for part in np.array_split(waiting, 1 + len(waiting) * len(spare) // BLOCK_ENTRIES) if evicted else ():
+        for client, costs in zip(part.tolist(), problem.costs(part, plan.sites), strict=True):
+            costs = np.where(spare >= loads[client], costs, np.inf)
+            assignment[client] = costs.argmin() if costs.min() < np.inf else assignment[client]
+            spare[assignment[client]] -= loads[client]
+    return Plan.of(problem, plan.sites, assignment)
+
+
+def largest_sites(problem: Problem, p: int, preferred: Ints) -> Ints:
+    """The existing sites and the largest others: if these p cannot hold the loads, none can. Ties go to `preferred`."""
+    assert problem.capacities is not None
+    every = np.arange(problem.n_sites)
+    return np.lexsort((~np.isin(every, preferred), -problem.capacities, ~np.isin(every, problem.existing)))[:p]
+
+
+def pack_tightly(problem: Problem, sites: Ints) -> Plan:
+    """Best fit by decreasing load, with no regard to cost or to forbidden pairs."""
+    loads, spare = loads_of(problem), room_of(problem, 0.5)[sites]
+    assignment = np.empty(problem.n_clients, np.int64)
+    for client in np.argsort(-loads, kind="stable").tolist():
+        left = np.where(spare >= loads[client], spare, np.inf)
+        assignment[client] = left.argmin() if left.min() < np.inf else spare.argmax()
+        spare[assignment[client]] -= loads[client]
+    return Plan.of(problem, sites, assignment)

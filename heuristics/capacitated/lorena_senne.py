@@ -1,0 +1,143 @@
+"""From p medians to a feasible solution, as in section 3 of Lorena and Senne (2003): MTHG, LAH and ITH."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.jit import kernel
+
+
+@kernel
+def mthg(costs: Floats, loads: Floats, spare: Floats, urgency: Floats, assignment: Ints) -> bool:
+    """Martello and Toth's heuristic for the generalized assignment problem. Returns whether every client was placed.
+
+    The next client to be placed is the one that loses most, times its `urgency`, if it misses its best median.
+    """
+    n, p = costs.shape
+    best, second, regret = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
+    for client in range(n):
+        assignment[client] = -1
+    filled = -1
+    for _ in range(n):
+        chosen = -1
+        for client in range(n):
+            if assignment[client] >= 0:
+                continue
+            if filled < 0 or (loads[client] > spare[filled] and filled in (best[client], second[client])):
+                least, runner_up, best[client], second[client] = np.inf, np.inf, -1, -1
+                for median in range(p):
+                    cost = costs[client, median] if loads[client] <= spare[median] else np.inf
+                    if cost < least:
+                        least, runner_up, best[client], second[client] = cost, least, median, best[client]
+                    elif cost < runner_up:
+                        runner_up, second[client] = cost, median
+                if best[client] < 0:
+                    return False
+                regret[client] = (runner_up - least) * urgency[client]
+            if chosen < 0 or regret[client] > regret[chosen]:
+                chosen = client
+        assignment[chosen] = filled = best[chosen]
+        spare[filled] -= loads[chosen]
+    for client in range(n):
+        for median in range(p):
+            if costs[client, median] < costs[client, assignment[client]] and loads[client] <= spare[median]:
+                spare[assignment[client]] += loads[client]
+                spare[median] -= loads[client]
+                assignment[client] = median
+    return True
+
+
+@kernel
+def interchange_and_transfer(costs: Floats, loads: Floats, spare: Floats, assignment: Ints) -> None:
+    """ITH: move a client to another cluster, or exchange two, while that fits and pays."""
+    n, p = costs.shape
+    improved = True
+    while improved:
+        improved = False
+        for client in range(n):
+            for median in range(p):
+                home = assignment[client]
+                # One of two clients that are worth exchanging gains by itself, so no other pair need be tried.
+                if costs[client, median] >= costs[client, home]:
+                    continue
+                partner, moved = -1, loads[client]
+                for other in range(n if moved > spare[median] else 0):
+                    difference = loads[client] - loads[other]
+                    if assignment[other] == median and -spare[home] <= difference <= spare[median]:
+                        before = costs[client, home] + costs[other, median]
+                        if costs[client, median] + costs[other, home] < before * (1 - 1e-12):
+                            partner, moved = other, difference
+                            break
+                if moved <= spare[median]:
+                    assignment[client], improved = median, True
+                    spare[median], spare[home] = spare[median] - moved, spare[home] + moved
+                    if partner >= 0:
+                        assignment[partner] = home
+
+
+@kernel
+def swap_medians(
+    costs: Floats, room: Floats, own_site: Ints, assignment: Ints, medians: Ints, movable: Ints, max_changes: int
+) -> int:
+    """LAH's location step: give up to `max_changes` clusters the best member with as much capacity as their median."""
+    changes, members = 0, np.empty(len(assignment), np.int64)
+    for cluster in movable:
+        size, median, least = 0, medians[cluster], 0.0
+        for client in range(len(assignment)):
+            if assignment[client] == cluster:
+                members[size], size, least = client, size + 1, least + costs[client, median]
+        for k in range(size if changes < max_changes else 0):
+            site, cost = own_site[members[k]], 0.0
+            for member in range(size):
+                cost += costs[members[member], site]
+            usable = cost < least and room[site] >= room[median]
+            for other in medians:
+                usable = usable and other != site
+            if usable:
+                medians[cluster], least = site, cost
+        changes += medians[cluster] != median
+    return changes
+
+
+@dataclass(frozen=True)
+class Allocation:
+    cost: float
+    medians: Ints
+    assignment: Ints
+
+
+class LocationAllocation:
+    """`costs` is the full table. A member of a cluster stands for its nearest site, which is itself in the paper."""
+
+    def __init__(
+        self, costs: Floats, loads: Floats, room: Floats, own_site: Ints, existing: Ints, changes: int
+    ) -> None:
+        self.costs, self.loads, self.room, self.own_site = costs, loads, room, own_site
+        self.existing, self.max_changes = existing, changes
+        # Two of Martello and Toth's measures of desirability: the cost, and the cost for a unit of load.
+        self._urgencies = np.ones(len(loads)), 1 / np.maximum(loads, 1e-9 * loads.max() or 1.0)
+
+    def allocate(self, medians: Ints) -> Allocation | None:
+        """MTHG, then ITH. None if MTHG leaves a client without room."""
+        costs, found = np.ascontiguousarray(self.costs[:, medians]), []
+        for urgency in self._urgencies:
+            spare, assignment = self.room[medians], np.empty(len(costs), np.int64)
+            if mthg(costs, self.loads, spare, urgency, assignment):
+                interchange_and_transfer(costs, self.loads, spare, assignment)
+                found.append(Allocation(float(costs[np.arange(len(costs)), assignment].sum()), medians, assignment))
+        return min(found, key=lambda allocation: allocation.cost, default=None)
+
+    def improve(self, medians: Ints) -> Allocation | None:
+        """LAH: relocate medians within their clusters and allocate again, for as long as that is cheaper."""
+        best, movable = self.allocate(medians), np.flatnonzero(~np.isin(medians, self.existing))
+        while best is not None:
+            medians, assignment = best.medians.copy(), best.assignment
+            if not swap_medians(self.costs, self.room, self.own_site, assignment, medians, movable, self.max_changes):
+                break
+            cost = float(self.costs[np.arange(len(assignment)), medians[assignment]].sum())
+            if cost >= best.cost:
+                break
+            again = self.allocate(medians)
+            best = again if again is not None and again.cost < cost else Allocation(cost, medians, assignment)
+        return best

@@ -1,0 +1,58 @@
+"""Every good cluster that the search has met, kept so that the best parts of different solutions can be combined."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from .window import Window
+
+MOST_PER_SITE = 40
+
+
+class Cluster(NamedTuple):
+    """`merit` is the cost less the clients' multipliers: the lower, the likelier to be in a best solution."""
+
+    merit: float
+    cost: float
+    clients: Ints
+
+
+class ClusterPool:
+    """Disjoint windows share no site, so they may use the pool from different threads."""
+
+    def __init__(self, multipliers: Floats) -> None:
+        self.multipliers = multipliers
+        self._by_site: dict[int, dict[bytes, Cluster]] = {}
+
+    def add(self, window: Window, solution: Ints) -> None:
+        """Keep the solution's feasible clusters."""
+        order, size = np.argsort(solution, kind="stable"), len(window.sites)
+        costs = np.bincount(solution, window.costs[np.arange(len(solution)), solution], size)
+        merits = costs - np.bincount(solution, self.multipliers[window.clients], size)
+        fits = (np.bincount(solution, window.loads, size) <= window.room) & np.isfinite(costs)
+        members, start = window.clients[order], np.searchsorted(solution[order], np.arange(size + 1)).tolist()
+        for position in np.flatnonzero(fits & (np.diff(start) > 0)).tolist():
+            known = self._by_site.setdefault(int(window.sites[position]), {})
+            clients = members[start[position] : start[position + 1]]
+            if (key := clients.tobytes()) not in known:
+                known[key] = Cluster(float(merits[position]), float(costs[position]), clients.copy())
+                if len(known) > MOST_PER_SITE:
+                    del known[max(known, key=lambda name: known[name].merit)]  # noqa: B023
+
+    def columns(self, window: Window, solution: Ints, most: int) -> tuple[Ints, list[Ints], Floats]:
+        """Sites, clients and costs, in the window's numbering: the solution's clusters, then the best others."""
+        local = np.full(len(self.multipliers), -1)
+        local[window.clients] = np.arange(len(window.clients))
+        own = {site: np.flatnonzero(solution == site) for site in window.medians(solution).tolist()}
+        others = [
+            (cluster.merit, position, clients)
+            for position, site in enumerate(window.sites.tolist())
+            for cluster in self._by_site.get(site, {}).values()
+            if (clients := local[cluster.clients]).min() >= 0
+            and not (position in own and np.array_equal(clients, own[position]))
+        ]
+        others.sort(key=lambda entry: entry[0])
+        chosen = [*own.items(), *(entry[1:] for entry in others[:most])]
+        costs = np.array([window.costs[clients, site].sum() for site, clients in chosen])
+        return np.array([site for site, _ in chosen]), [clients for _, clients in chosen], costs
