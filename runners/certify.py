@@ -65,7 +65,7 @@ def certify(
     given = describe_solution(problem, solution, form, kind and choose_kind(problem, kind))
     kind = choose_kind(problem, kind or given.kind)
     placed, notes = place(problem, kind, given, options)
-    count = len(placed.sites if placed.centres is None else placed.centres)  # type: ignore[arg-type]
+    count = sum(len(places) for places in (placed.sites, placed.centres) if places is not None)
     if p is not None and p != count:
         raise InputError(f"the solution has {count:,} centres, but p = {p}")
     _check_feasible(problem, placed)
@@ -82,11 +82,11 @@ def _check_feasible(problem: Problem, placed: Solution) -> None:
         raise InputError(f"the solution closes the existing sites {name_some([problem.site_ids[s] for s in closed])}")
     if placed.objective == np.inf:
         distances = problem.distances.paired(np.arange(problem.n_clients), placed.sites[placed.assignment])
-        unserved = [problem.client_ids[client] for client in np.flatnonzero(np.isinf(distances))]
+        unserved = [problem.client_ids[client] for client in np.flatnonzero(np.isinf(distances)).tolist()]
         raise InputError(f"the solution leaves these clients without a site within reach: {name_some(unserved)}")
     if problem.capacities is not None:
         loads = np.bincount(placed.assignment, problem.loads, len(placed.sites))
-        for site, load, capacity in zip(placed.sites, loads, problem.capacities[placed.sites], strict=True):
+        for site, load, capacity in zip(placed.sites.tolist(), loads, problem.capacities[placed.sites], strict=True):
             if load > capacity * (1 + CAPACITY_TOLERANCE):
                 name = problem.site_ids[site]
                 raise InputError(

@@ -45,7 +45,13 @@ def certify(
     """
     in_file = os.path.exists(solution)
     delivery = Delivery(file.name, out, plot, [*reading.files(file), Path(solution) if in_file else None], quiet)
-    settings = {"form": form, "p": p, "kind": kind, "method": method, "parameters": parse_parameters(parameters)}
+    settings = vars(limits) | {
+        "form": form,
+        "p": p,
+        "kind": kind,
+        "method": method,
+        "parameters": parse_parameters(parameters),
+    }
     with terminal.Interrupts() as interrupts:
         from ...data.readers.options import split_list
         from ..certify import certify
@@ -56,7 +62,7 @@ def certify(
             raise InputError(f"--solution {solution} is neither a file nor the id of a site")
         delivery.prepare(problem)
         given = solution if in_file else split_list(solution)
-        found = certify(problem, given, **(settings | vars(limits)), progress=not quiet, started=terminal.started)
+        found = certify(problem, given, **settings, progress=not quiet, started=terminal.started)
         interrupts.hold()
         delivery.deliver(Service(problem, found.result), lambda service: _verdict(found, service))
 

@@ -33,7 +33,12 @@ def solve(
 ) -> None:
     """Place p centres, and bound how far the placement is from the best."""
     delivery = Delivery(file.name, out, plot, [*reading.files(file), start], quiet)
-    settings = {"kind": kind, "method": method, "parameters": parse_parameters(parameters), "start": start}
+    settings = vars(limits) | {
+        "kind": kind,
+        "method": method,
+        "parameters": parse_parameters(parameters),
+        "start": start,
+    }
     with terminal.Interrupts() as interrupts:
         from ..outputs.service import Service
         from ..outputs.summary import summary
@@ -41,6 +46,6 @@ def solve(
 
         problem = reading.read(file)
         delivery.prepare(problem)
-        result = solve(problem, p, **(settings | vars(limits)), progress=not quiet, started=terminal.started)
+        result = solve(problem, p, **settings, progress=not quiet, started=terminal.started)
         interrupts.hold()
         delivery.deliver(Service(problem, result), summary)

@@ -1,7 +1,7 @@
 """The map of a result: clients in the colour of the centre that serves them."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -41,7 +41,7 @@ def draw_map(figure: "Figure", service: Service) -> "Axes":
 
 
 def _known(points: Floats) -> Flags:
-    return np.isfinite(points).all(axis=1)
+    return np.isfinite(points.sum(axis=1))
 
 
 def _join_across_antimeridian(clients: Floats, centres: Floats) -> tuple[Floats, Floats]:
@@ -111,7 +111,7 @@ def _draw_clients(axes: "Axes", service: Service, clients: Floats, centres: Floa
     spokes = np.stack([clients, centres[assignment]], axis=1)
     axes.add_collection(LineCollection(list(spokes), colors=colours, linewidths=size / 8, alpha=0.35), autolim=False)
     areas = size**2 * (np.clip(0.35 + 0.65 * weights / weights.mean(), 0, 25) if weights.any() else 1)
-    axes.scatter(*clients.T, s=areas, c=colours, linewidths=0, alpha=0.8, zorder=2)
+    axes.scatter(clients[:, 0], clients[:, 1], s=areas, c=colours, linewidths=0, alpha=0.8, zorder=2)
 
 
 def _draw_centres(axes: "Axes", service: Service, centres: Floats) -> None:
@@ -119,7 +119,7 @@ def _draw_centres(axes: "Axes", service: Service, centres: Floats) -> None:
     kinds = ((~service.existing, "o", f"chosen {service.noun}"), (service.existing, "s", "existing site"))
     for which, marker, label in kinds:
         if which.any():
-            style = {"markersize": size, "markeredgewidth": size / 7, "markeredgecolor": "white"}
+            style: dict[str, Any] = {"markersize": size, "markeredgewidth": size / 7, "markeredgecolor": "white"}
             axes.plot(*centres[which].T, marker, color=INK, label=label, zorder=3, **style)
     if service.existing.any():
         axes.legend(loc="upper right", bbox_to_anchor=(1, -0.04), ncols=2)
@@ -140,5 +140,5 @@ def _name_centres(axes: "Axes", service: Service, centres: Floats, inches: Float
 
 def _write_name(axes: "Axes", name: str, at: Floats, side: int) -> None:
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
-    place = {"xytext": (0, 11.5 * side), "textcoords": "offset points", "ha": "center", "va": "center"}
-    axes.annotate(literal(name), (at[0], at[1]), fontsize=8.5, bbox=backing, zorder=4, **place)  # type: ignore[arg-type]
+    place: dict[str, Any] = {"xytext": (0, 11.5 * side), "textcoords": "offset points", "ha": "center", "va": "center"}
+    axes.annotate(literal(name), (at[0], at[1]), fontsize=8.5, bbox=backing, zorder=4, **place)
