@@ -32,7 +32,6 @@ class Shaving:
     certificate: Certificate
     peaks: Floats
     excess: Floats
-    work: int
 
 
 def shave_multipliers(
@@ -63,8 +62,7 @@ def shave_multipliers(
     highest = max(price, *(search[0] for search in searches)) + 0.25 * slack
     bound = safe_bound(lowered, np.full(p, -highest), integral=False)
     peaks = np.concatenate([search[1] for search in searches])
-    work = sum(search[2] for search in searches)
-    return Shaving(Certificate(bound, lowered), peaks[:, :dimension], peaks[:, 3], work)
+    return Shaving(Certificate(bound, lowered), peaks[:, :dimension], peaks[:, 3])
 
 
 def _regions(clients: Floats, box: Floats) -> list[tuple[Floats, Floats]]:
@@ -83,22 +81,22 @@ def _regions(clients: Floats, box: Floats) -> list[tuple[Floats, Floats]]:
 
 def _search_region(
     clients: Floats, box: Floats, squared: bool, price: float, slack: float, stop: Callable[[], bool]
-) -> tuple[float, Floats, int]:
-    """Returns the most that a point of the box still gains, the peaks as (x, y, z, excess), and the work done."""
+) -> tuple[float, Floats]:
+    """Returns the most that a point of the box still gains, and the peaks as (x, y, z, excess)."""
     boxes, counts = np.empty((DEEPEST + 1, 2, 3)), np.empty(DEEPEST + 1, np.int64)
     boxes[0], counts[0], waiting = box, len(clients), 1
-    highest, work, found, peaks = 0.0, 0, [np.empty((0, 4))], np.empty((4096, 4))
+    highest, found, peaks = 0.0, [np.empty((0, 4))], np.empty((4096, 4))
     while waiting and not stop():
-        waiting, closed, n_peaks, done = _search(clients, boxes, counts, waiting, squared, price, slack, peaks)
-        highest, work = max(highest, closed), work + done
+        waiting, closed, n_peaks = _search(clients, boxes, counts, waiting, squared, price, slack, peaks)
+        highest = max(highest, closed)
         found.append(peaks[:n_peaks].copy())
-    return np.inf if waiting else highest, np.concatenate(found), work
+    return np.inf if waiting else highest, np.concatenate(found)
 
 
 @kernel
 def _search(
     clients: Floats, boxes: Floats, counts: Ints, waiting: int, squared: bool, price: float, slack: float, peaks: Floats
-) -> tuple[int, float, int, int]:
+) -> tuple[int, float, int]:
     """Depth first through the stack of boxes. The clients that can reach box k are among the first counts[k]."""
     highest, n_peaks, work = 0.0, 0, 0
     while waiting and work < CALL_WORK and n_peaks < len(peaks):
@@ -128,7 +126,7 @@ def _search(
                 boxes[waiting, side, other] = boxes[top, side, other]
         boxes[top, 0, axis] = boxes[waiting, 1, axis] = (low + high) / 2
         counts[waiting], waiting = count, waiting + 1
-    return waiting, highest, n_peaks, work
+    return waiting, highest, n_peaks
 
 
 @kernel

@@ -13,12 +13,10 @@ from ..data.solution import Certificate
 from ..data.threads import parallel_map, split_range
 from .box_search import shave_multipliers
 from .working_set import WorkingSet
-import os
 
-E = lambda k, d: float(os.environ.get(k, d))
-
-CLIMBS = int(E("CLIMBS", 3))
-ADDED_PER_CENTRE, KEPT_PER_CENTRE = E("CADD", 3), E("CKEEP", 6)
+CLIMBS = 3
+# For each of the p centres: peaks to climb from, summits to add, and the size above which idle points leave the pool.
+LEADS, ADDED, KEPT = 4, 3, 6
 
 
 class CentrePool(WorkingSet):
@@ -32,11 +30,12 @@ class CentrePool(WorkingSet):
         self.points = np.array(client_points(problem, kind), float, order="C")
         self._unused_rounds = np.zeros(len(centres), np.int64)
         self._leads = centres[:0]
+        #: What a centre must gain for the LP to want it.
+        self.threshold = 0.0
 
     def optimise(self, iterations: int, tolerance: float, stop: Callable[[], bool]) -> None:
         super().optimise(iterations, tolerance, stop)
         self.gains = self.core.gains(self.multipliers)
-        #: What a centre must gain for the LP to want it.
         self.threshold = float(np.partition(self.gains, -self.p)[-self.p])
 
     def certify(self, loss: float, stop: Callable[[], bool]) -> Certificate | None:
@@ -45,8 +44,7 @@ class CentrePool(WorkingSet):
         found = shave_multipliers(self.points, weights, squared, self.p, self.multipliers, self.threshold, slack, stop)
         if found is None:
             return None
-        self.box_work, self.npeaks = found.work, len(found.peaks)
-        self._leads = found.peaks[np.argsort(-found.excess, kind="stable")[: int(E("LEADS", 4)) * self.p + 50]]
+        self._leads = found.peaks[np.argsort(-found.excess, kind="stable")[: LEADS * self.p + 50]]
         return found.certificate
 
     def generate(self) -> None:
@@ -55,10 +53,10 @@ class CentrePool(WorkingSet):
         gains = -on_centres(self.original, self.kind, summits).reduced_costs(self.multipliers)
         # Climbs that end on one summit gain the same.
         ranked = np.unique(-(gains / max(self.threshold, 1e-300)).round(9), return_index=True)[1]
-        ranked = ranked[gains[ranked] > self.threshold * (1 + 1e-9)][: int(ADDED_PER_CENTRE * self.p) + 20]
+        ranked = ranked[gains[ranked] > self.threshold * (1 + 1e-9)][: ADDED * self.p + 20]
         self._unused_rounds = np.where(self.openness > 1e-3, 0, self._unused_rounds + 1)
         idle = np.flatnonzero((self._unused_rounds >= 2) & (self.gains < self.threshold))
-        surplus = max(0, len(self.centres) - int(KEPT_PER_CENTRE * self.p) - 50)
+        surplus = max(0, len(self.centres) - KEPT * self.p - 50)
         self._replace(idle[np.argsort(self.gains[idle], kind="stable")[:surplus]], summits[ranked])
         self._leads = self.centres[:0]
 

@@ -36,7 +36,7 @@ def recombine(values: Sequence[Mapping[int, float]], most: int, opening_cost: fl
 
 
 class Decomposition:
-    """The regions and their table of solutions. One table serves any number of centres from `p` up, and grows on demand."""
+    """The regions and their table of solutions. It serves any number of centres from `p` up, and grows on demand."""
 
     def __init__(
         self, space: Space, p: int, existing: Ints, u: int, v: int, rng: np.random.Generator, stop: Stop

@@ -6,24 +6,23 @@ from ...data.arrays import Floats
 from ...data.continuous import client_points, on_centres
 from ...data.solution import Certificate
 from ...heuristics.seeding import spread_sites
-from ...heuristics.taillard.layout import layout_at_centres
 from ...lagrange.box_search import MOST_DIMENSIONS
-from ...lagrange.centre_pool import CentrePool, E
+from ...lagrange.centre_pool import CentrePool
 from ...lagrange.relaxation import Point
-from ..pmp.dual import _between, raise_bound, start_working_set
+from ..pmp.dual import multipliers_between, raise_bound, start_working_set
 from ..pmp.search import Search as CoreSearch
 from ..run import Run
-from .taillard import Search
-import time
-
-V = E("CV", 0)
+from .taillard import FEW_CENTRES, Search
 
 # The first search visits about this many coordinates of clients.
 FIRST_SEARCH_SIZE = 2_000_000
-# A stage pays if it closes this share of the gap, and is dropped after failing this often in a row.
+# A stage pays if it closes this share of the gap, and the method ends after this many in a row do not.
 WORTHWHILE, PATIENCE = 0.03, 2
+# A stage takes longer with more clients, so it must also gain this share of the objective for each client.
+WORTHWHILE_PER_CLIENT = 2e-10
 MOST_STAGES = 30
-LP_ITERATIONS = int(E("CIT", 120))
+LP_ITERATIONS = 120
+CORE_PATIENCE, CORE_WORK = 8, 5e9
 # Above three dimensions, pricing takes clients squared times dimensions. Beyond this it is not attempted.
 HALVED_BOUND_SIZE = 1_000_000_000
 
@@ -36,23 +35,15 @@ def solve_continuous(run: Run) -> None:
     if search.space.points.shape[1] > MOST_DIMENSIONS:
         _solve_in_many_dimensions(run, search)
         return
-    pool, idle_duals, idle_cores = _first_pool(run), 0, 0
+    pool, idle = _first_pool(run), 0
     for stage in range(MOST_STAGES):
-        bound, objective = max(run.lower_bound, 0.0), run.objective
+        before = run.gap
         _generate_centres(run, pool, stage)
-        if idle_cores < PATIENCE and not run.over:
+        if not run.over:
             _solve_core(run, search, pool)
-        enough = WORTHWHILE * (run.objective - run.lower_bound)
-        idle_duals = 0 if run.lower_bound - bound > enough else idle_duals + 1
-        idle_cores = 0 if objective - run.objective > enough else idle_cores + 1
-        if V:
-            print(
-                f"{time.process_time():.1f} stage {stage} {run.objective} gap {100 * run.gap:.5f}",
-                idle_duals,
-                idle_cores,
-                flush=True,
-            )
-        if run.over or min(idle_duals, idle_cores) >= PATIENCE:
+        enough = max(WORTHWHILE * run.gap, WORTHWHILE_PER_CLIENT * run.problem.n_clients)
+        idle = 0 if before - run.gap > enough else idle + 1
+        if run.over or idle == PATIENCE:
             return
 
 
@@ -81,10 +72,10 @@ def _start(run: Run, search: Search) -> None:
 def _first_pool(run: Run) -> CentrePool:
     centres, multipliers = _centres(run), run.start_multipliers
     if multipliers is None:
-        multipliers = _between(on_centres(run.problem, run.kind, centres).nearest_costs(np.arange(run.p), 2)[1])
-    return CentrePool(
-        run.problem, run.kind, run.p, np.concatenate([centres, _spread(run, 3 * run.p + 10)]), multipliers
-    )
+        _, paid = on_centres(run.problem, run.kind, centres).nearest_costs(np.arange(run.p), 2)
+        multipliers = multipliers_between(paid)
+    centres = np.concatenate([centres, _spread(run, 3 * run.p + 10)])
+    return CentrePool(run.problem, run.kind, run.p, centres, multipliers)
 
 
 def _generate_centres(run: Run, pool: CentrePool, stage: int) -> None:
@@ -97,21 +88,13 @@ def _generate_centres(run: Run, pool: CentrePool, stage: int) -> None:
 
     for done in range(20 if stage == 0 else 6):
         pool.optimise(LP_ITERATIONS * (2 + min(stage, 8)) // 2, 0.1 * wanted, stop)
-        t = time.process_time()
         lag = min(run.objective, pool.upper) - max(run.lower_bound, 0.0)
         certificate = pool.certify(max(0.03 * lag, 0.2 * wanted), stop)
         if certificate is not None:
             run.offer_certificate(certificate, "box search")
         if certificate is None or run.over:
             return
-        t2 = time.process_time()
         pool.generate()
-        if V > 1:
-            print(
-                f"{time.process_time():.1f} box {t2 - t:.2f} gen {time.process_time() - t2:.2f} peaks {pool.npeaks} pool {len(pool.centres)} sup {(pool.openness > 1e-3).sum()} nnz {len(pool.core.costs) / len(pool.points):.0f}",
-                *(f"{100 * (1 - v / run.objective):.5f}" for v in (certificate.bound, pool.lower, pool.upper)),
-                flush=True,
-            )
         if done >= 2 and pool.lower - certificate.bound < 0.05 * (run.objective - certificate.bound):
             return
 
@@ -124,23 +107,17 @@ def _solve_core(run: Run, search: Search, pool: CentrePool) -> None:
     core.offer_sites(np.arange(run.p), "start")
     core.offer_solver_bound(run.lower_bound, "box search")
     point = Point(pool.multipliers, np.pad(pool.openness, (run.p, 0)), pool.point.scale)
-    cs = CoreSearch(core, point, np.arange(len(sites)), 0.5)
-    cs.improve(int(E("CPAT", 8)), E("CBUD", 5e9))
+    CoreSearch(core, point, np.arange(len(sites)), 0.5).improve(CORE_PATIENCE, CORE_WORK)
     assert core.solution is not None
     run.offer_centres(sites[core.solution.sites], "core")
-    a = run.objective
     search.finish(search.incumbent(), "alt")
-    if V:
-        print(f"{time.process_time():.1f}  dives {cs.dives} {a} alt {run.objective}", flush=True)
-    if E("LOPT", 0):
-        search.lopt(search.incumbent(), 10, 30)
     pool.add(_centres(run))
 
 
 def _solve_in_many_dimensions(run: Run, search: Search) -> None:
     """Boxes prune nothing here. Centres confined to the points cost at most twice as much, which gives a bound."""
     points = search.space.points
-    if run.p > 20:
+    if run.p > FEW_CENTRES:
         search.lopt(search.incumbent(), 7, 20)
     if len(points) * points.size > HALVED_BOUND_SIZE:
         run.note("bound", f"no lower bound: {len(points):,} points in {points.shape[1]} dimensions are too many")
@@ -153,5 +130,4 @@ def _solve_in_many_dimensions(run: Run, search: Search) -> None:
     if (found := discrete.certificate) is not None:
         run.offer_certificate(Certificate(found.bound / 2, found.multipliers, {"kind": "halved"}), "halved p-median")
     if discrete.solution is not None and not run.over:
-        label = discrete.solution.assignment
-        search.finish(layout_at_centres(search.space, points[discrete.solution.sites], label), "medoids")
+        search.relocate(points[discrete.solution.sites], discrete.solution.assignment, "medoids")

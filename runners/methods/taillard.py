@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import Ints
+from ...data.arrays import Floats, Ints
 from ...data.continuous import client_points
 from ...data.distances.points import PointDistances
 from ...data.errors import InputError, NoSolutionError
@@ -11,7 +11,7 @@ from ...heuristics.taillard.cls import cls
 from ...heuristics.taillard.dec import dec
 from ...heuristics.taillard.layout import Layout, distinct_sites, layout_at_centres, layout_at_sites, objective
 from ...heuristics.taillard.lopt import lopt
-from ...heuristics.taillard.space import make_space
+from ...heuristics.taillard.space import Space, make_space
 from ..feasibility import find_cover
 from ..run import Run
 
@@ -28,25 +28,25 @@ def solve_alt(run: Run) -> None:
 
 
 def solve_cls(run: Run, *, q: int = 1000) -> None:
-    _require_at_least(0, q=q)
+    require_at_least(0, q=q)
     search = Search(run)
     search.cls(search.first_layout(), q)
 
 
 def solve_lopt(run: Run, *, r: int = 7, s: int = 50) -> None:
-    _require_at_least(1, r=r, s=s)
+    require_at_least(1, r=r, s=s)
     search = Search(run)
     search.lopt(search.first_layout(), r, s)
 
 
 def solve_dec(run: Run, *, u: int = 20, v: int = 50) -> None:
-    _require_at_least(0, u=u, v=v)
+    require_at_least(0, u=u, v=v)
     Search(run).dec(u, v)
 
 
 def solve_dec_lopt(run: Run, *, u: int = 20, v: int = 50, r: int = 7, s: int = 50) -> None:
-    _require_at_least(0, u=u, v=v)
-    _require_at_least(1, r=r, s=s)
+    require_at_least(0, u=u, v=v)
+    require_at_least(1, r=r, s=s)
     search = Search(run)
     search.lopt(search.dec(u, v), r, s)
 
@@ -110,10 +110,10 @@ def offer_any_solution(run: Run) -> None:
 class Search:
     """Runs the procedures on a run's problem, and reports to the run."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, space: Space | None = None) -> None:
         self.run, self.resumed = run, run.solution is not None
         offer_any_solution(run)
-        self.space = make_space(run.problem, run.kind)
+        self.space = make_space(run.problem, run.kind) if space is None else space
 
     def stop(self) -> bool:
         return self.run.over
@@ -130,13 +130,19 @@ class Search:
         return self.incumbent() if self.resumed else self.new_layout()
 
     def new_layout(self) -> Layout:
-        """Taillard's initial solution after ALT, or the incumbent if that leaves a client unserved."""
+        """Taillard's initial solution, after ALT."""
         self.run.enter("alt")
         layout = initial_layout(self.space, self.run.p, self.run.problem.existing, self.run.rng, self.stop)
         alt(self.space, layout, self.stop)
         self.offer(layout, "alt")
-        feasible = self.run.kind != "pmp" or objective(self.space, layout) < self.space.penalty
-        return layout if feasible else self.incumbent()
+        return self.feasible(layout)
+
+    def feasible(self, layout: Layout) -> Layout:
+        """The layout, or the incumbent if the layout leaves a client unserved."""
+        if self.run.kind != "pmp" or objective(self.space, layout) < self.space.penalty:
+            return layout
+        self.run.note(self.run.stage, "a client is left unserved; going on from sites that reach every client")
+        return self.incumbent()
 
     def cls(self, layout: Layout, q: int) -> None:
         self.run.enter("cls")
@@ -151,12 +157,12 @@ class Search:
     def dec(self, u: int, v: int) -> Layout:
         run = self.run
         run.enter("dec")
-        layout = dec(self.space, run.p, run.problem.existing, u, v, run.rng, self.stop)
-        if run.kind == "pmp" and objective(self.space, layout) >= self.space.penalty:
-            run.note("dec", "the regions' solutions leave a client unserved; going on from a feasible cover")
-            layout = self.incumbent()
+        layout = self.feasible(dec(self.space, run.p, run.problem.existing, u, v, run.rng, self.stop))
         self.finish(layout, "dec")
         return layout
+
+    def relocate(self, centres: Floats, assignment: Ints, source: str) -> None:
+        self.finish(layout_at_centres(self.space, centres, assignment), source)
 
     def finish(self, layout: Layout, source: str) -> None:
         """Run ALT to full precision, and offer the outcome."""
@@ -171,7 +177,7 @@ class Search:
             self.run.offer_centres(layout.centres, source)
 
 
-def _require_at_least(least: int, **parameters: int) -> None:
+def require_at_least(least: int, **parameters: int) -> None:
     for name, value in parameters.items():
         if value < least:
             raise InputError(f"parameter {name} must be at least {least}, not {value}")

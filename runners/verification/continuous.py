@@ -1,4 +1,4 @@
-"""The bound that a Weber or sum-of-squares certificate proves, by a box search that shares nothing with the solver's."""
+"""The bound that a Weber or sum-of-squares certificate proves, by a box search apart from the solver's."""
 
 import math
 

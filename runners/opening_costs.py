@@ -1,0 +1,77 @@
+"""What one table of Taillard's DEC gives besides a solution for one p: a range of p, and the best p at a price."""
+
+import math
+import numbers
+from collections.abc import Iterable
+
+from ..data.errors import InputError
+from ..data.problem import Problem
+from ..data.result import Result
+from ..data.threads import available_cores, use_threads
+from ..heuristics.taillard.dec import Decomposition
+from ..heuristics.taillard.space import make_space
+from .methods.taillard import Search, require_at_least
+from .run import Run
+from .solve import choose_kind, choose_p
+
+
+def dec_range(
+    problem: Problem, counts: Iterable[int], *, kind: str | None = None, u: int = 20, v: int = 50, seed: int = 0
+) -> dict[int, Result]:
+    """A result for each number of centres in `counts`, all from one decomposition."""
+    kind = _uncapacitated_kind(problem, kind)
+    wanted = sorted({choose_p(problem, p, kind) for p in counts})
+    if not wanted:
+        raise InputError("give at least one number of centres")
+    with use_threads(available_cores()):
+        table = _decompose(problem, kind, wanted[0], u, v, seed)
+        return {p: _result(problem, kind, table, table.counts(p), p, seed) for p in wanted}
+
+
+def dec_with_opening_cost(
+    problem: Problem,
+    opening_cost: float,
+    *,
+    least: int = 1,
+    most: int | None = None,
+    kind: str | None = None,
+    u: int = 20,
+    v: int = 50,
+    seed: int = 0,
+) -> Result:
+    """The result whose p, from `least` to `most`, makes `objective + opening_cost * p` smallest in DEC's table.
+
+    There are about sqrt(least) regions, so a `least` near the answer makes the search much shorter.
+    """
+    kind = _uncapacitated_kind(problem, kind)
+    if not (isinstance(opening_cost, numbers.Real) and 0 <= opening_cost < math.inf):
+        raise InputError(f"the opening cost must be a finite number from 0, not {opening_cost}")
+    least = choose_p(problem, max(least, len(problem.existing)), kind)
+    most = problem.n_sites if most is None else choose_p(problem, most, kind)
+    if most < least:
+        raise InputError(f"most = {most} is below least = {least}")
+    with use_threads(available_cores()):
+        table = _decompose(problem, kind, least, u, v, seed)
+        counts = table.counts(most, opening_cost)
+        if sum(counts) < least:
+            counts = table.counts(least)
+        return _result(problem, kind, table, counts, max(sum(counts), least), seed)
+
+
+def _uncapacitated_kind(problem: Problem, kind: str | None) -> str:
+    if (kind := choose_kind(problem, kind)) == "cpmp":
+        raise InputError("method dec does not solve cpmp problems")
+    return kind
+
+
+def _decompose(problem: Problem, kind: str, p: int, u: int, v: int, seed: int) -> Decomposition:
+    require_at_least(0, u=u, v=v, seed=seed)
+    run = Run(problem, p, kind, seed=seed)
+    return Decomposition(make_space(problem, kind), p, problem.existing, u, v, run.rng, lambda: False)
+
+
+def _result(problem: Problem, kind: str, table: Decomposition, counts: list[int], p: int, seed: int) -> Result:
+    run = Run(problem, p, kind, seed=seed)
+    search = Search(run, table.space)
+    search.finish(search.feasible(table.layout(counts, p)), "dec")
+    return run.result("dec", {"seed": seed, "parameters": {"v": table.v}})
