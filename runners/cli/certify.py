@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -45,13 +45,8 @@ def certify(
     """
     in_file = os.path.exists(solution)
     delivery = Delivery(file.name, out, plot, [*reading.files(file), Path(solution) if in_file else None], quiet)
-    settings = vars(limits) | {
-        "form": form,
-        "p": p,
-        "kind": kind,
-        "method": method,
-        "parameters": parse_parameters(parameters),
-    }
+    settings: dict[str, Any] = {"kind": kind, "method": method, "form": form, "p": p, **vars(limits)}
+    settings["parameters"] = parse_parameters(parameters)
     with terminal.Interrupts() as interrupts:
         from ...data.readers.options import split_list
         from ..certify import certify

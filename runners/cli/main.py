@@ -14,7 +14,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from ...data.errors import InputError, InputWarning, PMedianError, VerificationError
-from . import terminal
+from . import LAUNCHED, terminal
 from .bench import bench
 from .certify import certify
 from .compare import compare
@@ -47,14 +47,12 @@ BROKEN_PIPE = 141
 
 
 def main() -> NoReturn:
-    # The interpreter's own start is all computing, so the processor time so far tells how long ago it was.
-    started = time.monotonic() - min(time.process_time(), 1.0)
     # Importing Numba makes some 100,000 lasting objects, which the collector would scan again and again.
     gc.set_threshold(200_000, 10, 10)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    _exit(run_command(sys.argv[1:], started))
+    _exit(run_command(sys.argv[1:], LAUNCHED))
 
 
 def run_command(arguments: Sequence[object], started: float | None = None) -> int:

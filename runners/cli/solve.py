@@ -1,5 +1,7 @@
 """`pmedian solve`."""
 
+from typing import Any
+
 from . import terminal
 from .delivery import Delivery
 from .options import (
@@ -33,12 +35,8 @@ def solve(
 ) -> None:
     """Place p centres, and bound how far the placement is from the best."""
     delivery = Delivery(file.name, out, plot, [*reading.files(file), start], quiet)
-    settings = vars(limits) | {
-        "kind": kind,
-        "method": method,
-        "parameters": parse_parameters(parameters),
-        "start": start,
-    }
+    settings: dict[str, Any] = {"kind": kind, "method": method, "start": start, **vars(limits)}
+    settings["parameters"] = parse_parameters(parameters)
     with terminal.Interrupts() as interrupts:
         from ..outputs.service import Service
         from ..outputs.summary import summary
