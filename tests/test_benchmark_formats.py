@@ -106,6 +106,18 @@ def test_orlib_distances_are_shortest_paths_and_the_last_edge_wins(as_network, m
     assert problem.p == 3 and problem.integral and isinstance(problem.distances, NetworkDistances) == as_network
 
 
+@pytest.mark.parametrize(("n", "length"), [(5, 0.5), (5, 9000), (5, 70_000), (200, 1), (5, 0)])
+def test_orlib_paths_may_be_fractional_long_or_absent(n, length):
+    order = np.random.default_rng(0).permutation(n)
+    edges = "".join(f"{a + 1} {b + 1} {length}\n" for a, b in zip(order, order[1:], strict=False))
+    expected = length * np.abs(np.arange(n)[:, None] - np.arange(n))
+    for extra in (0, 1):
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            table = cost_table(parse(f"{n + extra} {n - 1} 2\n{edges}"))
+        np.testing.assert_array_equal(table[np.ix_(order, order)], expected)
+        assert np.isinf(table[n:, :n]).all()
+
+
 def test_demand_is_load_and_not_weight():
     for problem, capacities, loads in (
         (parse(TEXTS["lorena"]), [10, 12, 10], [4, 5, 6]),

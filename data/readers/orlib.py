@@ -9,13 +9,16 @@ from ..construction import assemble
 from ..distances.base import Distances
 from ..distances.matrix import MatrixDistances
 from ..distances.network import NetworkDistances
+from ..distances.network_paths import arc_table
 from ..memory import require_memory
 from ..problem import Problem
 from .coordinate_benchmarks import ROUNDING_WORDS, check_sizes
 from .number_lines import NumberLines
 
 MOST_NODES_IN_A_TABLE = 3000
-LANDMARKS = 16
+# Twice this still fits in 16 bits.
+FAR = 16_000
+MOST_SWEEPS = 12
 
 
 def read_orlib(lines: NumberLines, rounding: str | None) -> Problem:
@@ -43,12 +46,35 @@ def read_graph(lines: NumberLines) -> tuple[int, int, Ints, Floats]:
 
 
 def graph_distances(n: int, ends: Ints, lengths: Floats, rounding: str = "none") -> Distances:
-    tails, heads, lengths = ends.ravel().astype(np.int32), ends[::-1].ravel().astype(np.int32), np.tile(lengths, 2)
+    tails, heads, lengths = ends.ravel(), ends[::-1].ravel(), np.tile(lengths, 2)
     if n > MOST_NODES_IN_A_TABLE:
         return NetworkDistances(n, tails, heads, lengths, np.arange(n), np.arange(n), rounding)
-    # On these dense graphs most edges are longer than the detour over some landmark, so no shortest path uses them.
-    graph, useful = csr_array((lengths, (tails, heads)), shape=(n, n)), np.ones(len(tails), bool)
-    for to_landmark in dijkstra(graph, indices=np.arange(0, n, 1 + n // LANDMARKS)):
-        useful &= lengths <= (to_landmark[tails] + to_landmark[heads]) * (1 + 1e-9)
-    graph = csr_array((lengths[useful], (tails[useful], heads[useful])), shape=(n, n))
-    return MatrixDistances(dijkstra(graph), rounding)
+    graph = arc_table(n, tails, heads, lengths)
+    table = _swept_table(graph)
+    return MatrixDistances(dijkstra(graph) if table is None else table, rounding)
+
+
+def _swept_table(graph: csr_array) -> Floats | None:
+    """All shortest paths by Bellman-Ford on whole rows of 16-bit numbers, or None if the graph does not suit that.
+
+    With small whole lengths and few edges to a path, as in OR-Library, this beats a heap several times over.
+    """
+    if (graph.data % 1).any() or graph.data.max(initial=0) >= FAR:
+        return None
+    n = graph.shape[0]
+    tails, heads = np.repeat(np.arange(n), np.diff(graph.indptr)), graph.indices.astype(np.int64)
+    table, lengths = np.full((n, n), FAR, np.int16), graph.data.astype(np.int16)
+    table[tails, heads] = lengths
+    np.fill_diagonal(table, 0)
+    for _ in range(MOST_SWEEPS):
+        before, start = table.copy(), np.searchsorted(tails, np.arange(n + 1)).tolist()
+        for row, first, end in zip(table, start, start[1:], strict=False):
+            through = table.take(heads[first:end], axis=0) + lengths[first:end, None]
+            np.minimum(row, through.min(axis=0, initial=FAR), out=row)
+        table = np.minimum(table, table.T)
+        if np.array_equal(table, before):
+            return table.astype(float) if table.max() < FAR else None
+        # An edge longer than a known path between its ends lies on no shortest path.
+        useful = lengths <= table[tails, heads]
+        tails, heads, lengths = tails[useful], heads[useful], lengths[useful]
+    return None
