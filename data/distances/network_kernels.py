@@ -20,7 +20,7 @@ NodeClients = tuple[Ints, Floats, Floats]
 
 
 @kernel
-def _push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
+def _push(keys: Floats, items: Ints, size: int, key: float, item: int | np.int64) -> None:
     """Add an entry to a heap that has `size` entries with it."""
     hole, one = uint64(size), uint64(1)
     while hole > one and keys[hole >> one] > key:
@@ -190,7 +190,7 @@ def label_nearest(arcs: Arcs, sources: Ints, wanted: Flags, heap: Heap, position
 
 
 @kernel
-def _takes(positions: Ints, node: int, count: int, position: int) -> bool:
+def _takes(positions: Ints, node: int | np.int64, count: int, position: int) -> bool:
     """Whether a node with `count` labels has room for this source and lacks it."""
     if count == positions.shape[1]:
         return False

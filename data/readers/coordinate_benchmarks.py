@@ -60,7 +60,7 @@ def read_lorena(lines: NumberLines, rounding: str | None) -> Problem:
     check_sizes(lines, 0, n, p)
     table = lines.table(1, n, "x y capacity demand")
     lines.refuse_rest(1 + n, f"{n:,} points")
-    lines.refuse(1, (table[:, 2:] < 0).any(axis=1), "capacity and demand must not be negative")
+    lines.refuse(1, np.minimum(table[:, 2], table[:, 3]) < 0, "capacity and demand must not be negative")
     note = f"Capacitated file of {n:,} points in Lorena's format, p = {p}."
     return plane_problem(
         table[:, :2], rounding or "none", note, DEMAND_NOTE, capacities=table[:, 2], loads=table[:, 3], p=p

@@ -85,10 +85,14 @@ def compete(
 
     target = None if theirs is None or peer in PROVERS else theirs["objective"] * (1 + SAME)
     settings = {"kind": "ssc" if peer == "scikit-learn" else "pmp", "method": "exact" if peer in PROVERS else "auto"}
-    job = {"p": p, "threads": threads, "target": target}
+    # A short limit must not cut off the first call while it compiles, or that work would spill into the timed one.
+    rehearsal = {"p": p, "settings": {"time_limit": max(seconds, DEFAULT_SECONDS)}}
+    job = {"p": p, "threads": threads, "target": target, "rehearsal": rehearsal}
     ours = run_ours(job | {"settings": settings | {"gap": gap, "time_limit": seconds, "seed": seed}}, arrays)
 
-    row = {"peer": peer, "n": problem.n_clients, "p": p, "threads": threads} | _peer_figures(theirs, seconds) | ours
+    row: Row = (
+        {"peer": peer, "n": problem.n_clients, "p": p, "threads": threads} | _peer_figures(theirs, seconds) | ours
+    )
     if peer in PROVERS:
         row |= {"goal": "proof", "seconds_to_goal": ours["seconds"] if ours["stopped_by"] == "gap" else None}
     else:
