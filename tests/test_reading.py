@@ -133,6 +133,11 @@ def test_side_files_pick_nodes_and_paths_still_pass_the_others(tmp_path):
     assert costs_by_id(problem) == {("a", "c"): 30}
 
 
+def test_nodes_placed_by_the_clients_file_are_placed_as_sites_too(tmp_path):
+    problem = read(tmp_path, EDGES, format="edges", clients="id,x,y\nb,3,4\na,1,2\n")
+    assert problem.site_positions[:2].tolist() == [[1, 2], [3, 4]] and np.isnan(problem.site_positions[2:]).all()
+
+
 def test_graphml_as_osmnx_writes_it(tmp_path):
     graph = nx.MultiDiGraph(crs="epsg:4326", created_with="OSMnx 2.0")
     graph.add_nodes_from((k, {"x": f"8.{k}", "y": "47.5", "people": str(k)}) for k in (1, 2, 3))

@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints
 from ..checks import counted, warn
 from ..column_names import ID, WEIGHT
 from ..errors import InputError, name_some
-from ..ids import id_key, locate_all
+from ..ids import id_key, locate, locate_all
 from ..shapes import map_positions
 from .columns import Table
 from .draft import Draft
@@ -44,6 +44,20 @@ def join_sites(draft: Draft, side: PointTable, options: Options) -> None:
     draft.distances = draft.distances.subset(np.arange(len(draft.clients.ids)), listed)
     if "capacities" in draft.stated:
         draft.stated["capacities"] = draft.stated["capacities"][listed]
+
+
+def share_positions(draft: Draft) -> None:
+    """Where clients and sites are the same places, coordinates from one side file serve both."""
+    if draft.is_network or set(draft.clients.ids) == set(draft.sites.ids):
+        draft.clients, draft.sites = _placed_like(draft.clients, draft.sites), _placed_like(draft.sites, draft.clients)
+
+
+def _placed_like(places: Places, others: Places) -> Places:
+    if places.positions is not None or others.positions is None:
+        return places
+    found = locate(places.ids, others.ids)
+    positions = np.where(found[:, None] >= 0, others.positions[found], np.nan)
+    return replace(places, positions=positions, geographic=others.geographic)
 
 
 def _join(places: Places, side: PointTable, options: Options, role: str, draft: Draft) -> tuple[Places, Ints]:

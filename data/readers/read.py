@@ -15,7 +15,7 @@ from .detection import benchmark_text, detect_by_columns, detect_by_opening
 from .draft import Draft
 from .geojson import parse_geojson
 from .graphml import read_graphml
-from .joining import join_clients, join_sites
+from .joining import join_clients, join_sites, share_positions
 from .matrix import read_matrix
 from .options import Options
 from .pairs import read_edges, read_pairs
@@ -72,6 +72,7 @@ def _read(file: Path, options: Options) -> Problem:
         join_clients(draft, clients, options)
     if sites is not None:
         join_sites(draft, sites, options)
+    share_positions(draft)
     return complete(draft, options, _source(format, options))
 
 
