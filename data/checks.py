@@ -18,7 +18,7 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -34,7 +34,7 @@ def as_floats(values: Any, what: str) -> Floats:
         if hasattr(values, "iloc") and values.isna().to_numpy().any():
             values = values.astype(object).where(values.notna(), np.nan)
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         if (array := np.asarray(values)).dtype.kind in "cmM":
             raise TypeError(f"they are of type {array.dtype}")
         return np.array(array, float, order="C")
@@ -64,7 +64,12 @@ def check_coordinates(points: Floats, metric: str, where: Where) -> None:
         fault = f"a coordinate is {{}}, beyond the limit of {limits.COORDINATE:g}"
         _refuse(np.abs(axis) > limits.COORDINATE, axis, where, fault)
     if metric == "cosine":
-        _refuse(~points.any(axis=1), points[:, 0], where, "every coordinate is 0, so there is no angle for cosine")
+        _refuse(
+            np.abs(points).max(axis=1) == 0,
+            points[:, 0],
+            where,
+            "every coordinate is 0, so there is no angle for cosine",
+        )
     if metric == "haversine":
         if points.shape[1] != 2:
             raise InputError(f"haversine takes latitude and longitude, not {counted(points.shape[1], 'coordinate')}")

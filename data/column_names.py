@@ -9,15 +9,28 @@ from .errors import InputError, name_some
 
 OWN_ID = ("id", "name", "geoid", "osmid", "node", "nodeid", "site", "siteid", "sitename", "clientid", "customerid")
 #: These may be ids too, or something that many rows share.
-ID = (*OWN_ID, "code", "client", "customer", "facility", "store", "town", "city", "place", "location", "label")
+ID: tuple[str, ...] = (
+    *OWN_ID,
+    "code",
+    "client",
+    "customer",
+    "facility",
+    "store",
+    "town",
+    "city",
+    "place",
+    "location",
+    "label",
+)
 ID += ("area", "zone", "tract", "district", "region", "postcode", "zip", "featureid")
 X = ("x", "xcoord", "xcoordinate", "coordx", "pointx", "easting", "eastings")
 Y = ("y", "ycoord", "ycoordinate", "coordy", "pointy", "northing", "northings")
 LATITUDE = ("lat", "latitude", "latdeg", "breitengrad", "latitud", "latitudine")
 LONGITUDE = ("lon", "lng", "long", "longitude", "londeg", "längengrad", "longitud", "longitudine")
 WEIGHT = ("weight", "demand", "population")
-COST = ("cost", "distance", "dist", "length", "traveltime", "time", "duration", "totalcost", "minutes", "seconds")
-COST += ("hours", "km", "miles", "metres", "meters", "distancekm", "distancem", "lengthm", "lengthkm")
+COST: tuple[str, ...] = ("cost", "distance", "dist", "length", "traveltime", "time", "duration", "totalcost")
+COST += ("minutes", "seconds", "hours", "km", "miles", "metres", "meters")
+COST += ("distancekm", "distancem", "lengthm", "lengthkm")
 
 
 def _ends(*pairs: tuple[str, str]) -> tuple[tuple[str, str], ...]:

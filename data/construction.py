@@ -103,7 +103,7 @@ def _existing_sites(given: Any, site_ids: Sequence[str]) -> Ints:
         return np.flatnonzero(names)
     found = locate_all(names, site_ids, "these existing sites are not among the candidate sites")
     if len(kept := np.unique(found)) < len(found):
-        raise InputError(f"the existing site {site_ids[np.bincount(found).argmax()]!r} is listed twice")
+        raise InputError(f"the existing site {site_ids[int(np.bincount(found).argmax())]!r} is listed twice")
     return kept
 
 

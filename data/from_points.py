@@ -38,7 +38,7 @@ def problem_from_points(
         options["client_ids"] = checked_ids(ids[1] if ids[0] is None else ids[0], len(clients), "client")
         options["site_ids"] = options["client_ids"] if ids[0] is None or ids[1] is None else ids[1]
     on_sphere = metric == "haversine"
-    defaults = {
+    defaults: dict[str, Any] = {
         "client_positions": map_positions(clients, on_sphere),
         "site_positions": map_positions(candidates, on_sphere),
         "geographic": on_sphere,

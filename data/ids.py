@@ -27,7 +27,7 @@ def locate(names: Iterable[object], ids: Sequence[str]) -> Ints:
 def locate_all(names: Sequence[object], ids: Sequence[str], complaint: str) -> Ints:
     """The position of each name among `ids`. Names that are not there are listed after the complaint."""
     found = locate(names, ids)
-    if unknown := [str(names[k]) for k in np.flatnonzero(found < 0)]:
+    if unknown := [str(names[k]) for k in np.flatnonzero(found < 0).tolist()]:
         raise InputError(f"{complaint}: {name_some(unknown)}{_hint(unknown[0], ids)}")
     return found
 

@@ -24,7 +24,7 @@ def warn_about_sentinels(problem: Problem, used: Floats) -> None:
     given = distances.table if isinstance(distances, MatrixDistances) else distances.values
     for value in np.unique(used[np.isin(used, TELLING + ROUND)]):
         if _stands_out(value, given):
-            clients = [problem.client_ids[k] for k in np.flatnonzero(used == value)]
+            clients = [problem.client_ids[k] for k in np.flatnonzero(used == value).tolist()]
             warn(
                 f"the answer serves {name_some(clients)} at a distance of {value:.15g}, which looks like a "
                 "router's mark for 'no route'. If it is, empty those cells or give a --max-distance below it"

@@ -1,8 +1,7 @@
 """Turns a draft into a Problem: weights, loads, capacities and existing sites, each from its option or column."""
 
+from itertools import compress
 from typing import Any
-
-import numpy as np
 
 from ..arrays import Floats
 from ..checks import counted
@@ -128,7 +127,8 @@ def _existing(draft: Draft, options: Options) -> list[str]:
     elif locate([wanted], sites.ids)[0] >= 0:
         ids = [wanted]
     elif found := sites.column(wanted):
-        ids = [sites.ids[k] for k in np.flatnonzero(found[0].flags(found[1], sites.ids))]
+        records, name = found
+        ids = list(compress(sites.ids, records.flags(name, sites.ids)))
     elif not (ids := split_list(wanted)):
         raise InputError(f"--existing takes ids or a column, not {wanted!r}")
     draft.notes.append(f"{counted(len(ids), 'existing site')} must stay open{': ' if ids else ''}{name_some(ids)}.")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, count, islice
 
 import numpy as np
@@ -69,7 +70,7 @@ class Table(Header):
         part = Table(self.grid, self.dialect, [self.names[k] for k in columns])
         part.blocks = [Block([block.columns[k] for k in columns], block.lines) for block in self.blocks]
         self._shown_elsewhere()
-        part._marks_shown = self._marks_shown
+        part._marks_shown, part._has_commas = self._marks_shown, self._has_commas
         return part
 
     @property
@@ -167,10 +168,16 @@ class Table(Header):
             self._marks_shown = {mark for k in others if (mark := self._evidence(k)[0])}
         return next(iter(self._marks_shown)) if len(self._marks_shown) == 1 else None
 
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in column for block in self.blocks for column in block.columns)
+
     def _decimal_mark(self, column: int) -> str:
         wanted, separator = self.dialect.decimal, self.grid.separator
         if wanted and not self.dialect.shared:
             return wanted
+        if separator == "," and not self._has_commas:
+            return "."
         mark, doubtful = self._evidence(column)
         if doubtful is None:
             mark = mark or "."
