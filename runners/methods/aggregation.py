@@ -9,7 +9,7 @@ from ...lagrange.subgradient import DEFAULT_MEMORY_MB, STANDALONE
 from ...models.aggregated import Partition, aggregate
 from ..registry import find_method
 from ..run import Run
-from .core import CORE_GAP, CORE_NODES, CoreSettings, core_heuristic
+from .core import CORE_GAP, CORE_NODES, CORE_SECONDS, CoreSettings, core_heuristic
 from .first_solution import HEURISTICS, first_solution, incumbent_sites
 from .subgradient import raise_bound, start_search
 
@@ -31,7 +31,7 @@ def solve_aggregation(
     polish: bool = True,
     core_gap: float = CORE_GAP,
     core_nodes: int = CORE_NODES,
-    core_seconds: float | None = None,
+    core_seconds: float = CORE_SECONDS,
     memory: float = DEFAULT_MEMORY_MB,
     heuristic: str | None = None,
 ) -> None:

@@ -1,7 +1,7 @@
 """`--method core`: the core heuristic (Avella et al. 2012, section 3)."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 from ...data.arrays import Floats
 from ...data.errors import InputError
@@ -15,6 +15,8 @@ from .subgradient import raise_bound, start_search
 
 CORE_GAP = 1e-3
 CORE_NODES = 200
+# The paper's limit. A core that barely covers the clients can keep HiGHS at its first node for long.
+CORE_SECONDS = 300.0
 # Under a time limit a core may take this share of what is left, so that the later steps still run.
 CORE_SHARE = 0.6
 
@@ -30,7 +32,7 @@ class CoreSettings:
     warm: bool = True
     core_gap: float = CORE_GAP
     core_nodes: int = CORE_NODES
-    core_seconds: float | None = None
+    core_seconds: float = CORE_SECONDS
     memory: float = DEFAULT_MEMORY_MB
 
     def __post_init__(self) -> None:
@@ -50,7 +52,7 @@ def solve_core(
     warm: bool = True,
     core_gap: float = CORE_GAP,
     core_nodes: int = CORE_NODES,
-    core_seconds: float | None = None,
+    core_seconds: float = CORE_SECONDS,
     memory: float = DEFAULT_MEMORY_MB,
     heuristic: str | None = None,
 ) -> None:
@@ -77,10 +79,10 @@ def search_core(run: Run, multipliers: Floats, settings: CoreSettings) -> None:
         run.note("core", "no core is solved: the gap is already below half of core_gap")
         return
     run.enter("core")
-    thresholds = {"alpha": settings.alpha, "beta": settings.beta, "n_sites": settings.sites, "n_arcs": settings.arcs}
-    core = select_core(run.problem, run.p, multipliers, **thresholds)
-    limits = {"gap": settings.core_gap, "node_limit": settings.core_nodes}
-    limits["seconds"] = min(settings.core_seconds or math.inf, CORE_SHARE * run.remaining)
+    sizes = {"n_sites": settings.sites, "n_arcs": settings.arcs}
+    core = select_core(run.problem, run.p, multipliers, alpha=settings.alpha, beta=settings.beta, **sizes)
+    limits: dict[str, Any] = {"gap": settings.core_gap, "node_limit": settings.core_nodes}
+    limits["seconds"] = min(settings.core_seconds, CORE_SHARE * run.remaining)
     fault = _evident_fault(core, run.p)
     if not fault and not settings.warm:
         if solve_core_problem(run, core, **limits).status is not Status.INFEASIBLE:
