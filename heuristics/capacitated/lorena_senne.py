@@ -118,6 +118,24 @@ class LocationAllocation:
         # Two of Martello and Toth's measures of desirability: the cost, and the cost for a unit of load.
         self._urgencies = np.ones(len(loads)), 1 / np.maximum(loads, 1e-9 * loads.max() or 1.0)
 
+    def distinct_medians(self, multipliers: Floats, gains: Floats, p: int) -> Ints:
+        """Not in the paper: like its set J, the p sites of highest gain, but no client's profit is counted twice.
+
+        Near the dual optimum many neighbouring sites tie, and J crowds some regions while it leaves others empty.
+        """
+        profits, gains = np.maximum(multipliers[:, None] - self.costs, 0), gains.copy()
+        unclaimed, medians = np.ones(len(profits), bool), self.existing.tolist()
+        for position in range(p):
+            if position == len(medians):
+                medians.append(int(gains.argmax()))
+            site = medians[position]
+            clients = np.flatnonzero(unclaimed & (profits[:, site] > 0))
+            clients = clients[np.argsort(self.loads[clients] / profits[clients, site], kind="stable")]
+            clients = clients[np.cumsum(self.loads[clients]) <= self.room[site]]
+            gains -= profits[clients].sum(axis=0)
+            unclaimed[clients], gains[site] = False, -np.inf
+        return np.sort(medians)
+
     def allocate(self, medians: Ints) -> Allocation | None:
         """MTHG, then ITH. None if MTHG leaves a client without room."""
         costs, found = np.ascontiguousarray(self.costs[:, medians]), []

@@ -12,7 +12,7 @@ from .plan import Plan
 
 STAGES = 16
 STEPS_PER_CALL = 200_000
-# Temperatures are in units of a client's mean cost.
+# Temperatures and prices are in units of a client's mean cost and mean load.
 COLDEST = 0.02
 
 
@@ -47,8 +47,10 @@ class Window:
         costs = np.ascontiguousarray(np.minimum(self.costs, 4 * n * (dearest or 1.0)) / unit)
         near_sites = np.ascontiguousarray(np.argsort(self.distances, axis=1), np.int32)
         near_clients = np.ascontiguousarray(np.argsort(self.distances.T, axis=1), np.int32)
-        # No price would make the search give back a spare median that serves a stranded client.
-        search, *state = self._state(seed, spare_slots=0 if stranded else 2)
+        # A brief search has no time to find its prices, and none would buy back a median that serves a stranded client.
+        brief = steps < 50 * n
+        search, *state = self._state(seed, spare_slots=0 if stranded or brief else 2)
+        search["overload_price"], search["median_price"] = 100.0 if brief else 3.0, 0.7 * n / len(self.slots)
         for temperature in np.geomspace(max(hottest, COLDEST), COLDEST, STAGES).tolist():
             best, search["best_overload"] = self.start.copy(), np.inf
             for done in range(0, steps // STAGES, STEPS_PER_CALL):
@@ -65,7 +67,7 @@ class Window:
         # A power of two, so that scaling the loads changes no sum's rounding.
         unit = 2.0 ** np.round(np.log2(self.loads.mean() or 1.0))
         search["p"] = search["medians"] = p
-        search["random"], search["overload_price"], search["median_price"] = seed, 3.0, 0.7 * n / p
+        search["random"] = seed
         clients["load"], clients["slot"] = self.loads / unit, self.start
         sites["room"], sites["slot"], slots["site"] = self.room / unit, NONE, NONE
         sites["slot"][:p] = slots["site"][:p] = np.arange(p)

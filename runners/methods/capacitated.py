@@ -47,7 +47,7 @@ def search_and_bound(run: Run, persist: bool = False) -> Proof | None:
 
 def optimise_dual(run: Run, search: WindowSearch) -> KnapsackDual:
     problem, plan = run.problem, incumbent(run)
-    if run.start_multipliers is None and run.time_limit is not None:
+    if run.start_multipliers is None:
         # The clock may stop the dual, and the first packing alone would be a poor answer.
         run.enter("windows")
         search.sweep(plan, effort=5, heat=0.05)

@@ -2,6 +2,7 @@
 
 import math
 
+from ...data.result import OPTIMAL_GAP
 from ..run import Run
 from .capacitated import search_and_bound
 
@@ -18,5 +19,5 @@ def solve_capacitated_exact(run: Run) -> None:
         return
     if not proof.hand_to_highs():
         run.note("exact", "too many pairs survive fixing for a proof")
-    elif not proof.done:
+    elif run.gap > OPTIMAL_GAP:
         proof.branch(math.inf)

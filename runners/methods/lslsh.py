@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, Ints
 from ...data.capacities import loads_of, room_of
 from ...data.errors import InputError
 from ...data.memory import require_memory
@@ -16,40 +16,54 @@ from .capacitated_search import WindowSearch
 from .capacitated_start import find_packing
 
 # The table, the same pairs as rows, and the relaxation's vectors over them.
-BYTES_PER_PAIR = 48
+BYTES_PER_PAIR = 56
 
 
 def solve_lslsh(
-    run: Run, *, pi: float = 2.0, patience: int = 30, least_pi: float = 0.005, max_changes: int = 3
+    run: Run,
+    *,
+    pi: float = 2.0,
+    patience: int = 30,
+    least_pi: float = 0.005,
+    max_changes: int = 3,
+    distinct: bool = True,
 ) -> None:
-    """The paper's SubG. `pi` is halved after `patience` iterations without a better bound, until `least_pi`."""
+    """The paper's SubG. `pi` is halved after `patience` iterations without a better bound, until `least_pi`.
+
+    With `distinct`, which the paper lacks, each better bound also gives LAH a set of medians that do not overlap.
+    """
     if not (0 < least_pi < pi < np.inf and patience >= 1 and max_changes >= 0):
         raise InputError("lslsh needs 0 < least_pi < pi, patience of at least 1, and max_changes of at least 0")
     relaxation, heuristic = _prepare(run, max_changes)
     surrogate, multipliers = SurrogateSearch(relaxation), _first_multipliers(heuristic.costs)
-    lower, idle, tried = -np.inf, 0, set()
-    run.enter("subgradient")
-    while pi > least_pi and not run.over:
-        scaled = surrogate.best_t(multipliers) * multipliers
-        value, subgradient, _ = relaxation.price(scaled)
-        subgradient, medians = subgradient.copy(), relaxation.opened
+    lower, idle, tried = -np.inf, 0, set[bytes]()
+
+    def search_from(medians: Ints) -> None:
         if medians.tobytes() not in tried:
             tried.add(medians.tobytes())
             if (found := heuristic.improve(medians)) and found.cost < run.objective:
                 run.offer_sites(found.medians, "LAH", found.assignment)
+
+    run.enter("subgradient")
+    while pi > least_pi and not run.over:
+        scaled = surrogate.best_t(multipliers) * multipliers
+        value, subgradient, _ = relaxation.price(scaled)
+        subgradient = subgradient.copy()
+        search_from(relaxation.opened)
         if run.solution is None:
             # The step needs an upper bound, and MTHG can fail on tight capacities.
             find_packing(run, WindowSearch(run))
         idle = 0 if value > lower + 1e-9 * abs(value) else idle + 1
         if value > lower:
-            lower, gains = value, relaxation.gains(scaled, relaxation.threshold * (1 - 1e-9))
+            lower, gains = value, relaxation.gains(scaled)
             run.offer_certificate(certify_multipliers(run.problem, run.p, scaled, -gains), "subgradient")
+            if distinct:
+                search_from(heuristic.distinct_medians(scaled, gains, run.p))
         if run.solution is None or not subgradient.any():
             break
         if idle >= patience:
             pi, idle = pi / 2, 0
-        # The relaxation sees t * lambda, so the step that the paper gives is shortened by t.
-        step = pi * (run.objective - lower) / (surrogate.t * float(np.square(subgradient).sum()))
+        step = pi * (run.objective - lower) / float(np.square(subgradient).sum())
         multipliers = np.maximum(multipliers + step * subgradient, 0)
 
 
