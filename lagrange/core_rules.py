@@ -79,9 +79,7 @@ def holds(problem: Problem, core: Core, solution: Ints) -> bool:
     """Whether the core has these sites, and for each client an arc to the cheapest of them."""
     if not np.isin(solution, core.sites).all():
         return False
-    used, paid = np.isin(core.sites, solution)[core.rows.row_of_entries()], np.full(problem.n_clients, np.inf)
-    np.minimum.at(paid, core.rows.clients[used], core.rows.costs[used])
-    return bool((paid <= problem.nearest_costs(solution, 1)[1][:, 0] * (1 + 1e-12)).all())
+    return core.cost(np.searchsorted(core.sites, solution)) <= problem.score(solution).objective * (1 + 1e-12)
 
 
 def _nominees(problem: Problem, dual: Dual, sites: Ints) -> Ints:

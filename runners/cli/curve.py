@@ -82,7 +82,7 @@ def _units(unit: str, kind: str | None) -> dict[str, str]:
     mean, power = ("Root mean square distance", " squared") if kind == "ssc" else ("Mean distance", "")
     return {
         "mean_distance": f"{mean} ({unit})",
-        "total_cost": f"Objective plus opening costs\n(weight × {unit}{power})",
+        "total_cost": f"With opening costs (weight × {unit}{power})",
     }
 
 

@@ -92,7 +92,7 @@ def plot_curve(
             for (label, p), dashes in zip(marks.items(), cycle([":", "-."])):
                 axes.axvline(p, color=INK, linestyle=dashes, linewidth=1.1, label=literal(label))
         grid[0].set_title(literal(title))
-        grid[0].legend()
+        grid[0].legend(frameon=True, framealpha=1, edgecolor="white")
         grid[-1].set_xlabel("Number of centres, p")
         grid[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         save_figure(figure, path)
