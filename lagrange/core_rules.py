@@ -17,6 +17,8 @@ from .core_selection import ARCS_PER_CLIENT, Core, select_core
 LEAST_OPENNESS = 1e-3
 SITES_AT_ONCE = 512
 
+Rule = Callable[..., Core]
+
 
 @dataclass(frozen=True)
 class Dual:
@@ -25,9 +27,6 @@ class Dual:
     multipliers: Floats
     reduced_costs: Floats
     openness: Floats
-
-
-Rule = Callable[..., Core]
 
 
 def avella(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> Core:

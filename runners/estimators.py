@@ -96,7 +96,7 @@ class _BoundedClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             warnings.warn(f"{few}; some centres repeat", ConvergenceWarning, stacklevel=3)
         seed = self.random_state
         seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
-        limits = {"gap": self.gap, "time_limit": self.time_limit, "threads": self.threads, "seed": seed}
+        limits: dict[str, Any] = {"gap": self.gap, "time_limit": self.time_limit, "threads": self.threads, "seed": seed}
         result = solve(problem, min(self.n_clusters, problem.n_sites), kind=self._kind, method=self.method, **limits)
         if result.stopped_by == "interrupt":
             # Ctrl-C is meant for the whole grid search or pipeline, not for this one fit.

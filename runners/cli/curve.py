@@ -121,6 +121,6 @@ def _print_rows(rows: "list[Row]", mean_heading: str, with_total: bool) -> None:
     def cost(value: float) -> str:
         return number(value, 7)
 
-    shown = {"p": ("p", str), "objective": ("Objective", cost), "lower_bound": ("Lower bound", cost)}
+    shown: dict[str, Any] = {"p": ("p", str), "objective": ("Objective", cost), "lower_bound": ("Lower bound", cost)}
     shown |= {"gap": ("Gap", percent_at_most), "mean_distance": (mean_heading, number)}
     print_table(rows, shown | ({"total_cost": ("With opening costs", cost)} if with_total else {}), left=0)

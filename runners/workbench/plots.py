@@ -105,7 +105,7 @@ def _draw_panel(axes: "Axes", rows: Sequence[Row], name: str) -> None:
         axes.plot([row["p"] for row in bounded], [100 * row["gap"] for row in bounded], ".-", color=INK, clip_on=False)
         axes.set_ylim(0, max(LINEAR_PERCENT, axes.get_ylim()[1]))
         return
-    found = {"color": OBJECTIVE_COLOUR, "markerfacecolor": "white", "label": "best placement found"}
+    found: dict[str, Any] = {"color": OBJECTIVE_COLOUR, "markerfacecolor": "white", "label": "best placement found"}
     axes.plot([row["p"] for row in rows], [row[name] for row in rows], "o-", markersize=7, **found)
     if name == "total_cost":
         floors = [row[name] - row["objective"] + row["lower_bound"] for row in bounded]

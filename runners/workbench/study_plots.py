@@ -57,7 +57,7 @@ def _draw_map(axes: "Axes", study: Study, rows: Sequence[Row], reading: Reading,
         seeds = [row for row in rows if (row[site_axis], row[arc_axis]) == (site_values[y], arc_values[x])]
         done = [row for row in seeds if not row["error"]]
         shades[y, x], text = reading(done) if done else (np.nan, "failed")
-        look = {"color": "white" if norm(shades[y, x]) > 0.55 else INK, "fontsize": 8}
+        look: dict[str, Any] = {"color": "white" if norm(shades[y, x]) > 0.55 else INK, "fontsize": 8}
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5} if np.isnan(shades[y, x]) else None
         axes.text(x, y, text, ha="center", va="center", bbox=box, **look)
     axes.grid(False)
@@ -93,9 +93,9 @@ def plot_frontier(study: Study, rows: Sequence[Row], path: str | os.PathLike[str
         for rule, style in series_styles(list(study.rules)).items():
             own = _positions([row for row in solved if row["rule"] == rule])
             axes.plot(*own, linestyle="none", fillstyle="none", markeredgewidth=1.5, label=literal(rule), **style)
-        for row, *position in zip(frontier, *_positions(frontier), strict=True):
+        for row, seconds, percent in zip(frontier, *_positions(frontier), strict=True):
             setting = f"{number(row[study.sites[0]])}, {number(row[study.arcs[0]])}"
-            axes.annotate(setting, tuple(position), (5, 5), textcoords="offset points", fontsize=8)
+            axes.annotate(setting, (seconds, percent), (5, 5), textcoords="offset points", fontsize=8)
         if not solved:
             axes.set_xlim(0.1, 10)
         axes.set_ylim(-0.1 * LINEAR_PERCENT, 2 * max([LINEAR_PERCENT, *_positions(solved)[1]]))
