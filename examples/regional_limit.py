@@ -10,7 +10,6 @@ import numpy as np
 
 import pmedian
 from pmedian.data.samples import swiss_towns
-from pmedian.runners.toolkit import Model
 
 solver = sys.argv[1] if len(sys.argv) > 1 else "highs"
 with swiss_towns().open(encoding="utf-8") as file:
@@ -21,7 +20,7 @@ north_east = np.flatnonzero([canton[town] in ("ZH", "SH", "TG", "ZG") for town i
 largest = north_east[np.argsort(-towns.weights[north_east])[:60]]
 problem = towns.subset(largest, largest)
 
-model = Model(problem, p=8)
+model = pmedian.Model(problem, p=8)
 free = model.solve(solver)
 model.add(sum(model.opens(site) for site in problem.site_ids if canton[site] == "ZH") <= 2)
 limited = model.solve(solver)

@@ -24,7 +24,7 @@ def search_cover(
     Returns the last sites tried, and whether they are a cover.
     """
     by_site, (n_rows, n_sites) = reach.tocsc(), reach.shape
-    links = tuple(part.astype(np.int64) for part in (reach.indptr, reach.indices, by_site.indptr, by_site.indices))
+    links = (*_lists(reach), *_lists(by_site))
     is_open = np.isin(np.arange(n_sites), start).astype(np.int64)
     covers, owners = reach @ is_open, reach @ (is_open * np.arange(n_sites))
     gains = by_site.T @ (covers == 0).astype(np.int64)
@@ -36,6 +36,10 @@ def search_cover(
         if covers.all() or should_stop():
             break
     return chosen[:count], bool(covers.all())
+
+
+def _lists(matrix: scipy.sparse.csr_array | scipy.sparse.csc_array) -> tuple[Ints, Ints]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
 
 
 @kernel

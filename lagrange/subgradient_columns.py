@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..data.arrays import Floats, Indices, Ints
-from ..data.distances.base import BLOCK_ENTRIES, weigh
+from ..data.distances.base import BLOCK_ENTRIES, Distances, weigh
+from ..data.distances.network import NetworkDistances
 from ..data.jit import kernel
 from ..data.problem import Problem
 from ..data.threads import parallel_map
@@ -89,7 +90,10 @@ class Columns:
         if self.should_stop():
             raise StoppedError
         problem, depth, every_site = self.problem, int(self.depth[clients[0]]), np.arange(self.problem.n_sites)
-        sites, distances = problem.distances.subset(clients, every_site).nearest(every_site, depth)
+        part = problem.distances.subset(clients, every_site)
+        # A network finds the nearest sites of all its nodes at once. For a few long columns, whole rows cost less.
+        by_rows = isinstance(part, NetworkDistances) and len(clients) < 8 * depth
+        sites, distances = Distances.nearest(part, every_site, depth) if by_rows else part.nearest(every_site, depth)
         costs = self.round(weigh(distances, problem.weights[clients, None]))
         places = self.start[clients, None] + np.arange(depth)
         self.sites[places], self.costs[places], self.length[clients] = sites, costs, depth

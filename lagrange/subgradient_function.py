@@ -41,7 +41,8 @@ class PartialLagrangean:
     def evaluate(self) -> tuple[float, Floats]:
         """The function's value and a subgradient: for each client, 1 less the open sites that serve it."""
         opened = best_sites(self.reduced, self.p, self.problem.existing)
-        return float(self.multipliers.sum() + self.reduced[opened].sum()), 1.0 - self._times_served(opened)
+        value = float(self.multipliers.sum() + self.reduced[opened].sum())
+        return value, (1 - self._times_served(opened)).astype(np.float64)
 
     def _change(self, clients: Ints, new: Floats, capped: bool) -> Floats:
         columns, change = self.columns, np.zeros(len(self.reduced))
@@ -57,8 +58,8 @@ class PartialLagrangean:
         columns = self.columns
         if columns.overflowed or columns.active.mean() > LONG_COLUMNS:
             rows = self.problem.cost_rows(self.multipliers, np.sort(opened))
-            served = rows.clients[columns.round(rows.costs) < self.multipliers[rows.clients]]
-            return np.bincount(served, minlength=len(self.multipliers))
+            clients = rows.clients[columns.round(rows.costs) < self.multipliers[rows.clients]]
+            return np.bincount(clients, minlength=len(self.multipliers))
         is_open, served = np.zeros(len(self.reduced), bool), np.empty(len(self.multipliers), np.int64)
         is_open[opened] = True
         _count_open(columns.sites, columns.start, columns.active, is_open, served)

@@ -1,4 +1,4 @@
-"""The radius form of the p-median problem (Cornuéjols, Nemhauser and Wolsey 1980; Elloumi 2010).
+"""The radius form of the p-median problem.
 
 A client pays for its nearest site, plus the step to the next one for as long as all nearer sites are closed:
 

@@ -127,8 +127,8 @@ def test_a_core_that_only_the_solver_finds_infeasible_is_recovered_from():
     ],
 )
 def test_the_heuristics_improve_on_a_poor_start(method, parameters, gap):
-    start = pmedian.solve(POINTS, 25, method="alt")
-    result = pmedian.solve(POINTS, 25, method=method, parameters=parameters, start=start)
+    start = pmedian.solve(POINTS, 40, method="alt")
+    result = pmedian.solve(POINTS, 40, method=method, parameters=parameters, start=start)
     assert result.gap < gap and result.objective < 0.99 * start.objective
 
 

@@ -75,8 +75,8 @@ def search_core(run: Run, multipliers: Floats, settings: CoreSettings) -> None:
     """Steps 2 and 4: choose a core and solve it. An infeasible core is widened until it holds a solution."""
     if run.over:
         return
-    if run.gap <= settings.core_gap / 2:
-        run.note("core", "no core is solved: the gap is already below half of core_gap")
+    if run.gap <= settings.core_gap:
+        run.note("core", "no core is solved: the gap is already within core_gap")
         return
     run.enter("core")
     sizes = {"n_sites": settings.sites, "n_arcs": settings.arcs}

@@ -35,8 +35,10 @@ def solve_subgradient(
 
 
 def start_search(run: Run, memory: float, n0: int | None = None, n1: int | None = None) -> Subgradient:
-    options = {"start": run.start_multipliers, "memory": memory, "n0": n0, "n1": n1}
-    return Subgradient(run.problem, run.p, run.objective, should_stop=lambda: run.over, **options)
+    problem, start = run.problem, run.start_multipliers
+    return Subgradient(
+        problem, run.p, run.objective, start=start, memory=memory, n0=n0, n1=n1, should_stop=lambda: run.over
+    )
 
 
 def raise_bound(run: Run, search: Subgradient, schedule: Schedule) -> None:
