@@ -78,10 +78,11 @@ def test_the_command_writes_a_table_and_a_plot_and_names_the_best_p(pairs, tmp_p
 
 def test_an_infeasible_p_is_a_row_of_its_own(pairs, tmp_path, capsys):
     table = tmp_path / "curve.csv"
-    assert run_command(["curve", pairs, "-p", "2..4", "--max-distance", 5, "--out", table]) == 0
+    assert run_command(["curve", pairs, "-p", "2..4", "--max-distance", 5, "--opening-cost", 9, "--out", table]) == 0
     rows = list(csv.DictReader(table.read_text().splitlines()))
     assert [bool(row["error"]) for row in rows] == [True, False, False]
-    assert "p 2 failed" in capsys.readouterr().err
+    printed = capsys.readouterr()
+    assert "p 2 failed" in printed.err and "the best p is 3. The bounds rule out" in printed.out
     assert run_command(["curve", pairs, "-p", "1..2", "--max-distance", 5]) == 3
 
 

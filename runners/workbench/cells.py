@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.errors import PMedianError
+from ...data.errors import InfeasibleError, PMedianError
 from ...data.problem import Problem
 
 #: JSON values. Names that start with "_" hold details for plots and later cells, and are no columns of a table.
@@ -51,7 +51,7 @@ def attempt(work: Callable[..., Mapping[str, Any]], problem: Problem, arguments:
 
 def failure(error: BaseException) -> Row:
     if isinstance(error, PMedianError):
-        return {"error": str(error), "_exit_code": error.exit_code}
+        return {"error": str(error), "_exit_code": error.exit_code, "_infeasible": isinstance(error, InfeasibleError)}
     return {"error": f"{type(error).__name__}: {error}", "_traceback": "".join(traceback.format_exception(error))}
 
 

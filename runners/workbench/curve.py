@@ -66,7 +66,7 @@ def with_total_costs(rows: Sequence[Row], opening_cost: float, existing: int) ->
 def cheapest(rows: Sequence[Row], opening_cost: float) -> Advice:
     """The p of least objective plus opening costs. A rival is a p of the rows whose bound leaves room to beat it."""
     total, best = min((row["objective"] + opening_cost * row["p"], row["p"]) for row in rows if not row["error"])
-    floors = {row["p"]: (row.get("lower_bound") or 0.0) + opening_cost * row["p"] for row in rows}
+    floors = {row["p"]: _floor(row, "lower_bound") + opening_cost * row["p"] for row in rows}
     return Advice(best, [p for p, floor in floors.items() if p != best and floor < total])
 
 
@@ -78,5 +78,10 @@ def fewest(rows: Sequence[Row], target: float, least: int = 1) -> Advice | None:
     meeting = [row["p"] for row in rows if not row["error"] and row["mean_distance"] <= target]
     if not meeting:
         return None
-    too_few = max((row["p"] for row in rows if (row.get("mean_distance_bound") or 0.0) > target), default=0)
+    too_few = max((row["p"] for row in rows if _floor(row, "mean_distance_bound") > target), default=0)
     return Advice(min(meeting), list(range(max(too_few + 1, least), min(meeting))))
+
+
+def _floor(row: Row, name: str) -> float:
+    """What is proved of this p, even if it has no solution or no bound."""
+    return math.inf if row.get("_infeasible") else row.get(name) or 0.0
