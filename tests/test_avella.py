@@ -122,8 +122,8 @@ def test_a_core_that_only_the_solver_finds_infeasible_is_recovered_from():
     [
         ("core", {}, 0.002),
         ("core", {"warm": False}, 0.002),
-        ("aggregation", {"groups": 150}, 0.02),
-        ("aggregation", {"groups": 150, "partition": "core", "polish": False}, 0.02),
+        ("aggregation", {"groups": 240}, 0.02),
+        ("aggregation", {"groups": 240, "partition": "core", "polish": False}, 0.02),
     ],
 )
 def test_the_heuristics_improve_on_a_poor_start(method, parameters, gap):
