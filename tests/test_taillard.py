@@ -12,9 +12,9 @@ import pmedian
 from pmedian import InfeasibleError, InputError, Problem, solve, verify
 from pmedian.data.geometry import cluster_centres, weber_point
 from pmedian.data.threads import use_threads
-from pmedian.heuristics.taillard.alt import NO_SITES, alt, initial_layout
+from pmedian.heuristics.taillard.alt import NO_SITES, alt
 from pmedian.heuristics.taillard.dec import recombine
-from pmedian.heuristics.taillard.layout import layout_at_centres, objective
+from pmedian.heuristics.taillard.layout import layout_at_centres, layout_at_sites, objective
 from pmedian.heuristics.taillard.space import make_space
 from pmedian.runners.methods import taillard
 from pmedian.runners.opening_costs import dec_range, dec_with_opening_cost
@@ -82,10 +82,13 @@ def test_recombination_agrees_with_enumeration(seed):
 
 
 @pytest.mark.parametrize(("kind", "metric"), [("mwp", "euclidean"), ("ssc", "sqeuclidean"), ("pmp", "manhattan")])
-def test_alt_ends_with_every_entity_at_its_nearest_centre(kind, metric):
-    problem = cloud(400, 3, metric=metric)
+@pytest.mark.parametrize("p", [30, 256])
+def test_alt_ends_with_every_entity_at_its_nearest_centre(kind, metric, p):
+    problem = cloud(2000, 3, metric=metric)
     space = make_space(problem, kind)
-    layout = initial_layout(space, 30, NO_SITES, np.random.default_rng(0), never)
+    label = np.zeros(2000, np.int64)
+    layout = layout_at_sites(space, np.arange(p), NO_SITES, label) if kind == "pmp" else None
+    layout = layout or layout_at_centres(space, space.points[:p], label)
     alt(space, layout, never)
     distances = cdist(space.points, layout.centres, metric.replace("manhattan", "cityblock"))
     assert np.array_equal(layout.label, distances.argmin(axis=1))

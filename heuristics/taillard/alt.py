@@ -7,7 +7,7 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.distances.metrics import MANHATTAN
 from ...data.jit import search_kernel
-from .layout import Layout, entity_costs, link, make_layout, move_onto, raw_distance, weighted_cost
+from .layout import BLOCK, MANY_CENTRES, Layout, entity_costs, link, make_layout, move_onto, raw_distance, weighted_cost
 from .location import locate
 from .space import Space
 
@@ -77,15 +77,16 @@ def alternate(space: Space, layout: Layout, rounds: int, tolerance: float) -> bo
     """At most this many location steps, each between two allocations. Returns whether the layout has settled."""
     n, p = len(layout.gap), len(layout.sites)
     members, gathered = np.empty(n, np.int64), np.empty((space.points.shape[1] + 2, n))
-    movers, rivals, apart = np.empty(p, np.int64), np.empty(p, np.int64), np.empty(p)
+    movers, rivals, shares = np.empty(p, np.int64), np.empty(p, np.int64), np.empty(p)
+    boxes = np.empty((2 * (p // BLOCK + 1), space.points.shape[1]))
     for done in range(rounds + 1):
-        _allocate(space, layout, movers, rivals, apart)
+        _allocate(space, layout, movers, rivals, boxes)
         settled = True
         for centre in range(p):
             if layout.head[centre] < 0 and not layout.fixed[centre]:
-                if not _employ(space, layout, centre, gathered[0], apart):
+                if not _employ(space, layout, centre, gathered[0], shares):
                     break
-                _allocate(space, layout, movers, rivals, apart)
+                _allocate(space, layout, movers, rivals, boxes)
         for centre in range(p):
             settled &= layout.fixed[centre] or not layout.stale[centre]
         if settled or done == rounds:
@@ -95,7 +96,7 @@ def alternate(space: Space, layout: Layout, rounds: int, tolerance: float) -> bo
 
 
 @search_kernel
-def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, apart: Floats) -> None:
+def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, boxes: Floats) -> None:
     """Step 2a. Only pairs of centres of which one moved can trade entities.
 
     With coordinates, the triangle inequality also rules out a centre over twice as far from the entity's own.
@@ -106,6 +107,9 @@ def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, apart: F
     for centre in range(len(sites)):
         movers[n_movers] = centre
         n_movers += moved[centre]
+    many = len(sites) > MANY_CENTRES and not tabled
+    if many:
+        _box_blocks(centres, boxes)
     for centre in range(len(sites)):
         if moved[centre]:
             entity, widest = head[centre], 0.0
@@ -117,11 +121,13 @@ def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, apart: F
                 entity, widest = following[entity], max(widest, gap[entity])
             radius[centre] = widest
         count, closest, reach = 0, np.inf, double * radius[centre]
-        for k in range(len(sites) if moved[centre] else n_movers):
-            other = k if moved[centre] else movers[k]
+        listed = len(sites) if moved[centre] else n_movers
+        sifted = many and listed > len(boxes)
+        for k in range(_near_blocks(centres, centre, boxes, reach, metric, rivals) if sifted else listed):
+            other = rivals[k] if sifted else k if moved[centre] else movers[k]
             between = raw_distance(centres, centre, centres, other, metric)
-            if between < reach and other != centre:
-                rivals[count], apart[count], closest = other, between, min(closest, between)
+            if between < reach and other != centre and (moved[centre] or moved[other]):
+                rivals[count], closest = other, min(closest, between)
                 count += 1
         before, entity = -1, head[centre] if count else -1
         while entity >= 0:
@@ -146,6 +152,33 @@ def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, apart: F
             entity = after
     for k in range(n_movers):
         moved[movers[k]] = False
+
+
+@search_kernel
+def _box_blocks(centres: Floats, boxes: Floats) -> None:
+    """Rows 2b and 2b + 1 become the low and high corners around the b-th block of consecutive centres."""
+    for centre in range(len(centres)):
+        row, first = 2 * (centre // BLOCK), centre % BLOCK == 0
+        for axis in range(centres.shape[1]):
+            at = centres[centre, axis]
+            boxes[row, axis] = at if first else min(at, boxes[row, axis])
+            boxes[row + 1, axis] = at if first else max(at, boxes[row + 1, axis])
+
+
+@search_kernel
+def _near_blocks(centres: Floats, centre: int, boxes: Floats, reach: float, metric: int, found: Ints) -> int:
+    """List the centres of the blocks within reach, and return their number."""
+    count = 0
+    for block in range((len(centres) + BLOCK - 1) // BLOCK):
+        raw = 0.0
+        for axis in range(centres.shape[1]):
+            at = centres[centre, axis]
+            outside = max(boxes[2 * block, axis] - at, at - boxes[2 * block + 1, axis], 0.0)
+            raw += outside if metric == MANHATTAN else outside * outside
+        if raw < reach:
+            for other in range(block * BLOCK, min(block * BLOCK + BLOCK, len(centres))):
+                found[count], count = other, count + 1
+    return count
 
 
 @search_kernel

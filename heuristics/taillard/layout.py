@@ -17,8 +17,12 @@ from ...data.distances.metrics import (
     TSPLIB_RADIUS_KM,
 )
 from ...data.distances.tiles import CEIL, NEAREST, NO_ROUNDING, Rule
+from ...data.distances.tiling import kd_order
 from ...data.jit import search_kernel
 from .space import MEDIAN, Space
+
+# With many centres, neighbours are numbered consecutively, so that ALT can pass over distant blocks of them.
+MANY_CENTRES, BLOCK = 200, 32
 
 
 class Layout(NamedTuple):
@@ -61,12 +65,16 @@ def make_layout(space: Space, centres: Floats, sites: Ints, fixed: Flags, label:
 
 
 def layout_at_sites(space: Space, sites: Ints, existing: Ints, label: Ints) -> Layout:
-    return make_layout(space, space.site_points[sites], np.array(sites), np.isin(sites, existing), np.maximum(label, 0))
+    return _ordered_layout(space, space.site_points[sites], sites, np.isin(sites, existing), np.maximum(label, 0))
 
 
 def layout_at_centres(space: Space, centres: Floats, label: Ints) -> Layout:
-    p = len(centres)
-    return make_layout(space, np.array(centres, order="C"), np.zeros(p, np.int64), np.zeros(p, bool), np.array(label))
+    return _ordered_layout(space, centres, np.zeros(len(centres), np.int64), np.zeros(len(centres), bool), label)
+
+
+def _ordered_layout(space: Space, centres: Floats, sites: Ints, fixed: Flags, label: Ints) -> Layout:
+    order = kd_order(centres, BLOCK) if len(sites) > MANY_CENTRES and centres.size else np.arange(len(sites))
+    return make_layout(space, np.ascontiguousarray(centres[order]), sites[order], fixed[order], order.argsort()[label])
 
 
 def distinct_sites(space: Space, layout: Layout) -> Ints:

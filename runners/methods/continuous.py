@@ -19,7 +19,9 @@ FIRST_SEARCH_SIZE = 2_000_000
 # A stage pays if it closes this share of the gap, and the method ends after this many in a row do not.
 WORTHWHILE, PATIENCE = 0.03, 2
 # A stage takes longer with more clients, so it must also gain this share of the objective for each client.
-WORTHWHILE_PER_CLIENT = 2e-10
+WORTHWHILE_PER_CLIENT = 1e-9
+# Above this many clients, a stage that does not pay gets no second chance.
+PATIENT_CLIENTS = 10_000
 MOST_STAGES = 30
 LP_ITERATIONS = 120
 CORE_PATIENCE, CORE_WORK = 8, 5e9
@@ -36,14 +38,16 @@ def solve_continuous(run: Run) -> None:
         _solve_in_many_dimensions(run, search)
         return
     pool, idle = _first_pool(run), 0
+    # Swaps among the first centres generated already gain most of what the start left.
+    _generate_centres(run, pool, 2, LP_ITERATIONS)
+    _solve_core(run, search, pool, 0)
     for stage in range(MOST_STAGES):
         before = run.gap
-        _generate_centres(run, pool, stage)
-        if not run.over:
-            _solve_core(run, search, pool)
+        _generate_centres(run, pool, 6 if stage else 18, LP_ITERATIONS * (2 + min(stage, 8)) // 2)
+        _solve_core(run, search, pool, CORE_WORK)
         enough = max(WORTHWHILE * run.gap, WORTHWHILE_PER_CLIENT * run.problem.n_clients)
         idle = 0 if before - run.gap > enough else idle + 1
-        if run.over or idle == PATIENCE:
+        if run.over or idle == (PATIENCE if run.problem.n_clients <= PATIENT_CLIENTS else 1):
             return
 
 
@@ -73,12 +77,13 @@ def _first_pool(run: Run) -> CentrePool:
     centres, multipliers = _centres(run), run.start_multipliers
     if multipliers is None:
         _, paid = on_centres(run.problem, run.kind, centres).nearest_costs(np.arange(run.p), 2)
-        multipliers = multipliers_between(paid)
+        # One more centre cannot save more than everything, so no multiplier needs to exceed the objective.
+        multipliers = np.minimum(multipliers_between(paid), run.objective)
     centres = np.concatenate([centres, _spread(run, 3 * run.p + 10)])
     return CentrePool(run.problem, run.kind, run.p, centres, multipliers)
 
 
-def _generate_centres(run: Run, pool: CentrePool, stage: int) -> None:
+def _generate_centres(run: Run, pool: CentrePool, rounds: int, iterations: int) -> None:
     """Rounds of column generation, until the pool's LP and the certified bound nearly agree."""
     run.enter("dual")
     wanted = max(run.target_gap, 1e-8) * run.objective
@@ -86,8 +91,10 @@ def _generate_centres(run: Run, pool: CentrePool, stage: int) -> None:
     def stop() -> bool:
         return run.remaining == 0
 
-    for done in range(20 if stage == 0 else 6):
-        pool.optimise(LP_ITERATIONS * (2 + min(stage, 8)) // 2, 0.1 * wanted, stop)
+    for done in range(rounds):
+        if run.over:
+            return
+        pool.optimise(iterations, 0.1 * wanted, stop)
         lag = min(run.objective, pool.upper) - max(run.lower_bound, 0.0)
         certificate = pool.certify(max(0.03 * lag, 0.2 * wanted), stop)
         if certificate is not None:
@@ -99,17 +106,22 @@ def _generate_centres(run: Run, pool: CentrePool, stage: int) -> None:
             return
 
 
-def _solve_core(run: Run, search: Search, pool: CentrePool) -> None:
+def _solve_core(run: Run, search: Search, pool: CentrePool, work: float) -> None:
     """Choose p of the generated centres as in a p-median problem, then let them move."""
+    if run.over:
+        return
     run.enter("core")
     sites = np.concatenate([_centres(run), pool.centres])
     core = run.child(on_centres(run.problem, run.kind, sites), run.p, "pmp", gap=run.target_gap)
     core.offer_sites(np.arange(run.p), "start")
     core.offer_solver_bound(run.lower_bound, "box search")
     point = Point(pool.multipliers, np.pad(pool.openness, (run.p, 0)), pool.point.scale)
-    CoreSearch(core, point, np.arange(len(sites)), 0.5).improve(CORE_PATIENCE, CORE_WORK)
-    assert core.solution is not None
-    run.offer_centres(sites[core.solution.sites], "core")
+    dives = CoreSearch(core, point, np.arange(len(sites)), 0.5)
+    # The first dive gains most, and is handed in at once.
+    for budget in (min(work, 1), work):
+        dives.improve(CORE_PATIENCE, budget)
+        assert core.solution is not None
+        run.offer_centres(sites[core.solution.sites], "core")
     search.finish(search.incumbent(), "alt")
     pool.add(_centres(run))
 
