@@ -108,3 +108,9 @@ def test_the_input_is_never_overwritten(pairs):
     assert run_command(["curve", pairs, "-p", "2", "--out", pairs]) == 2
     assert run_command(["curve", pairs, "-p", "2", "--journal", pairs, "--fresh"]) == 2
     assert pairs.read_text() == before
+
+
+@pytest.mark.parametrize("options", [["--problem", "ssc"], ["--method", "alt"], ["--capacity", 3]])
+def test_centres_capacities_and_results_without_a_bound_carry_over(pairs, capsys, options):
+    assert run_command(["curve", pairs, "-p", "3..4", *options]) == 0
+    assert "failed" not in capsys.readouterr().err

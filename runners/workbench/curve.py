@@ -1,6 +1,6 @@
 """The objective and the bound for a range of p, and the p that they recommend."""
 
-import json
+import base64
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...data.problem import Problem
 from ...data.result import Result
+from ...data.solution import Certificate
 from ..solve import solve
 from .cells import Cell, Row
 from .solves import RESULT_COLUMNS, check_request, result_row
@@ -37,14 +39,38 @@ def curve_cells(problem: Problem, counts: Sequence[int], settings: Mapping[str, 
 
 
 def solve_point(problem: Problem, p: int, earlier: Row | None = None, **settings: Any) -> Row:
-    start = None if earlier is None or earlier["error"] else Result._from_values(json.loads(earlier["_result"]))
+    start = None if earlier is None or earlier["error"] else _unpacked(earlier["_result"])
     result = solve(problem, p, start=start, **settings)
     return result_row(result) | {
         "mean_distance": _mean_distance(problem, result.problem, result.objective),
         "mean_distance_bound": _mean_distance(problem, result.problem, result.lower_bound),
         "medians": result.medians and "; ".join(result.medians),
-        "_result": result.to_json(),
+        "_result": _packed(result),
     }
+
+
+def _packed(result: Result) -> Row:
+    """What the next p starts from. The long arrays are kept as bytes: decimal text is slow beside a warm solve."""
+    multipliers = () if result.certificate is None else result.certificate.multipliers
+    fields = {name: value for name, value in vars(result).items() if name not in ("input", "settings", "trace")}
+    return fields | {"assignment": _encoded(result.assignment), "certificate": _encoded(multipliers)}
+
+
+def _unpacked(packed: Row) -> Result:
+    arrays: Row = {
+        "assignment": _decoded(packed["assignment"]).astype(np.int64),
+        "centres": packed["centres"] and np.array(packed["centres"], float),
+        "certificate": Certificate(0.0, _decoded(packed["certificate"])) if packed["certificate"] else None,
+    }
+    return Result(**packed | arrays)
+
+
+def _encoded(values: Any) -> str:
+    return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
+
+
+def _decoded(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text), "<f8").astype(float)
 
 
 def _mean_distance(problem: Problem, kind: str, cost: float | None) -> float | None:
