@@ -121,7 +121,7 @@ def price_rows(
     start, clients, costs = rows
     n_rows, longest = len(sites), 0
     for row in range(n_rows):
-        longest = max(longest, np.int64(start[row + 1] - start[row]))
+        longest = max(longest, int(np.int64(start[row + 1] - start[row])))
     items, stack, heap = np.empty((longest, 5)), np.empty((longest + 1, 5)), np.empty(free + 1, np.int64)
     taken = np.empty(len(costs), np.uint8)
     for k in range(free + 1):

@@ -17,7 +17,8 @@ class SurrogateSearch:
     def best_t(self, multipliers: Floats) -> float:
         if self._unchanged >= SETTLED_AFTER:
             return self.t
-        t, step, uphill, values = self.t, self.t / 4, None, {}
+        uphill: bool | None = None
+        t, step, values = self.t, self.t / 4, dict[float, float]()
         for _ in range(EVALUATIONS):
             values[t], subgradient, _ = self.relaxation.price(t * multipliers)
             was_uphill, uphill = uphill, float((subgradient * multipliers).sum()) > 0

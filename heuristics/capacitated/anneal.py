@@ -9,21 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import Floats, Indices, Ints
+from ...data.arrays import Floats, Ints
 from ...data.jit import kernel
 
 #: An array of one of the record types below. Few arrays keep the calls between kernels cheap.
 Records = Any
+#: The costs, each client's sites nearest first, and each site's clients nearest first.
+Tables = tuple[Floats, Ints, Ints]
 
 NONE = -1
 # A slot holds a median, or NONE, and a linked list of clients. Fields that start with "old" undo a step.
-CLIENT = np.dtype([("load", "f8"), ("slot", "i4"), ("old_slot", "i4"), ("next", "i4"), ("previous", "i4")], align=True)
+CLIENT = np.dtype([("load", "f8"), ("slot", "i8"), ("old_slot", "i8"), ("next", "i8"), ("previous", "i8")], align=True)
 SLOT = np.dtype(
     [(name, "f8") for name in ("load", "room", "old_load")]
-    + [(name, "i4") for name in ("site", "old_site", "first", "size", "touched", "changed", "fixed")],
+    + [(name, "i8") for name in ("site", "old_site", "first", "size", "touched", "changed", "fixed")],
     align=True,
 )
-SITE = np.dtype([("room", "f8"), ("slot", "i4")], align=True)
+SITE = np.dtype([("room", "f8"), ("slot", "i8")], align=True)
 SEARCH = np.dtype(
     [(name, "f8") for name in ("overload_price", "median_price", "change", "best_overload", "best_cost")]
     + [(name, "i8") for name in ("p", "medians", "lifted", "touched")]
@@ -81,7 +83,7 @@ def touch(search: Any, slots: Records, journal: Ints, slot: int) -> None:
 
 @kernel
 def lift(search: Any, clients: Records, slots: Records, journal: Ints, costs: Floats, client: int) -> None:
-    slot = np.int64(clients[client].slot)
+    slot = clients[client].slot
     touch(search, slots, journal, slot)
     search.change -= costs[client, slots[slot].site]
     clients[client].old_slot, journal[LIFTED, search.lifted] = slot, client
@@ -110,55 +112,49 @@ def cluster_cost(clients: Records, costs: Floats, first: int, site: int) -> floa
 
 
 @kernel
-def ruin(
-    search: Any,
-    clients: Records,
-    slots: Records,
-    sites: Records,
-    journal: Ints,
-    costs: Floats,
-    near_sites: Indices,
-    near_clients: Indices,
-) -> None:
+def ruin(search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, tables: Tables) -> None:
+    """Around a random client, perhaps close, open or slide a median, and then lift a few clients."""
+    costs, near_sites, near_clients = tables
     n, m = costs.shape
     seed = draw(search, n)
-    slot, centre = np.int64(clients[seed].slot), np.int64(near_sites[seed, 0])
+    slot, centre = clients[seed].slot, near_sites[seed, 0]
+    # Of 100 steps, 8 try to close a median, 14 to close one and open another, 8 to open one, and 15 to slide one.
     home, kind = slots[slot], draw(search, 100)
     # Emptying or filling a cluster takes time in proportion to its size, so large ones are tried less often.
     drastic = kind < 30 and draw(search, n) < 5 * search.p and n < 300 * search.p
     closing, opening = drastic and kind < 22 and not home.fixed, drastic and kind >= 8
     if opening:
         reach = m if kind == 8 else min(m, 2 + draw(search, 4 * m // search.p))
-        centre = np.int64(near_sites[seed, draw(search, reach)])
+        centre = near_sites[seed, draw(search, reach)]
         opening = sites[centre].slot == NONE
     if closing and (opening or (kind < 8 and search.medians > max(1, search.p - 1))):
         touch(search, slots, journal, slot)
         while home.first != NONE:
-            lift(search, clients, slots, journal, costs, np.int64(home.first))
-        place_median(search, slots, sites, slot, np.int64(NONE))
+            lift(search, clients, slots, journal, costs, home.first)
+        place_median(search, slots, sites, slot, NONE)
     if opening and search.medians < len(slots):
         while slots[slot].site != NONE:
             slot = slot + 1 if slot + 1 < len(slots) else 0
         touch(search, slots, journal, slot)
         place_median(search, slots, sites, slot, centre)
         for k in range(min(n, 2 * n // search.p)):
-            client = np.int64(near_clients[centre, k])
+            client = near_clients[centre, k]
             at = clients[client].slot
             if at != NONE and costs[client, centre] < costs[client, slots[at].site]:
                 lift(search, clients, slots, journal, costs, client)
     elif kind >= 85 and not home.fixed and draw(search, home.size) < 30:
-        site = np.int64(near_sites[near_clients[home.site, 0], draw(search, min(m, 2 + m // search.p))])
+        site = near_sites[near_clients[home.site, 0], draw(search, min(m, 2 + m // search.p))]
         if sites[site].slot == NONE:
             touch(search, slots, journal, slot)
-            first = np.int64(home.first)
+            first = home.first
             search.change += cluster_cost(clients, costs, first, site)
-            search.change -= cluster_cost(clients, costs, first, np.int64(home.site))
+            search.change -= cluster_cost(clients, costs, first, home.site)
             place_median(search, slots, sites, slot, site)
     wanted, k = 2 + draw(search, MOST_LIFTED - 1), 0
     if n > SMALL_CLUSTER * search.p and clients[seed].slot != NONE:
         lift(search, clients, slots, journal, costs, seed)
     while wanted and k < n:
-        client = np.int64(near_clients[centre, k])
+        client = near_clients[centre, k]
         if clients[client].slot != NONE and draw(search, 4):
             lift(search, clients, slots, journal, costs, client)
             wanted -= 1
@@ -167,7 +163,7 @@ def ruin(
 
 @kernel
 def recreate(
-    search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, costs: Floats, near_sites: Indices
+    search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, costs: Floats, near_sites: Ints
 ) -> None:
     """Put the lifted clients back, in random order or heaviest first, now and then overlooking the nearest median."""
     by_load = search.lifted < 40 and draw(search, 2)
@@ -179,7 +175,7 @@ def recreate(
             journal[LIFTED, k] = journal[LIFTED, at]
         journal[LIFTED, at] = client
     for k in range(search.lifted):
-        client, best, least = journal[LIFTED, k], np.int64(NONE), np.inf
+        client, best, least = journal[LIFTED, k], NONE, np.inf
         load, overlook = clients[client].load, search.medians > 1 and not draw(search, 10 + 2 * search.lifted)
         for rank in range(near_sites.shape[1]):
             site = near_sites[client, rank]
@@ -189,7 +185,7 @@ def recreate(
             if slot != NONE:
                 cost += search.overload_price * min(max(slots[slot].load + load - slots[slot].room, 0.0), load)
                 if cost < least and not overlook:
-                    best, least = np.int64(slot), cost
+                    best, least = slot, cost
                 overlook = False
         touch(search, slots, journal, best)
         search.change += costs[client, slots[best].site]
@@ -200,15 +196,15 @@ def recreate(
 
 @kernel
 def recentre(
-    search: Any, clients: Records, slots: Records, sites: Records, costs: Floats, near_sites: Indices, slot: int
+    search: Any, clients: Records, slots: Records, sites: Records, costs: Floats, near_sites: Ints, slot: int
 ) -> None:
     """Move the median to the best of its clients' nearest sites."""
     home = slots[slot]
-    client = first = np.int64(home.first)
-    best, before = np.int64(home.site), cluster_cost(clients, costs, first, np.int64(home.site))
+    client = first = home.first
+    best, before = home.site, cluster_cost(clients, costs, first, home.site)
     after, least = before, before + search.overload_price * max(home.load - home.room, 0.0)
     while client != NONE:
-        site, client = np.int64(near_sites[client, 0]), np.int64(clients[client].next)
+        site, client = near_sites[client, 0], clients[client].next
         if sites[site].slot == NONE:
             cost = cluster_cost(clients, costs, first, site)
             priced = cost + search.overload_price * max(home.load - sites[site].room, 0.0)
@@ -224,10 +220,10 @@ def undo(search: Any, clients: Records, slots: Records, sites: Records, journal:
         client = journal[LIFTED, k]
         if clients[client].slot != clients[client].old_slot:
             unlink(clients, slots, client)
-            link(clients, slots, client, np.int64(clients[client].old_slot))
+            link(clients, slots, client, clients[client].old_slot)
     for k in range(search.touched):
         slot = journal[TOUCHED, k]
-        place_median(search, slots, sites, slot, np.int64(slots[slot].old_site))
+        place_median(search, slots, sites, slot, slots[slot].old_site)
         slots[slot].load = slots[slot].old_load
 
 
@@ -238,23 +234,22 @@ def anneal(
     slots: Records,
     sites: Records,
     journal: Ints,
-    costs: Floats,
-    near_sites: Indices,
-    near_clients: Indices,
+    tables: Tables,
     temperature: float,
     steps: int,
     best: Ints,
 ) -> None:
     """Take the steps. `best` gets each client's site in the least overloaded, then cheapest, state within p medians."""
     search, total, overload = searches[0], 0.0, 0.0
+    costs, near_sites, _ = tables
     for slot in range(len(slots)):
         slots[slot].first, slots[slot].size, slots[slot].load = NONE, 0, 0.0
     for client in range(len(clients)):
-        link(clients, slots, client, np.int64(clients[client].slot))
+        link(clients, slots, client, clients[client].slot)
         total += costs[client, slots[clients[client].slot].site]
     for step in range(steps):
         search.change, search.lifted, search.touched, medians = 0.0, 0, 0, search.medians
-        ruin(search, clients, slots, sites, journal, costs, near_sites, near_clients)
+        ruin(search, clients, slots, sites, journal, tables)
         recreate(search, clients, slots, sites, journal, costs, near_sites)
         changed, fines = step == 0, 0.0
         for k in range(search.touched):

@@ -45,11 +45,11 @@ class Window:
         n, dearest = len(self.clients), self.costs.max(initial=0.0, where=np.isfinite(self.costs))
         unit = max(cost / n, 1e-6 * dearest) or 1.0
         costs = np.ascontiguousarray(np.minimum(self.costs, 4 * n * (dearest or 1.0)) / unit)
-        near_sites = np.ascontiguousarray(np.argsort(self.distances, axis=1), np.int32)
-        near_clients = np.ascontiguousarray(np.argsort(self.distances.T, axis=1), np.int32)
+        near_sites = np.ascontiguousarray(np.argsort(self.distances, axis=1), np.int64)
+        near_clients = np.ascontiguousarray(np.argsort(self.distances.T, axis=1), np.int64)
         # A brief search has no time to find its prices, and none would buy back a median that serves a stranded client.
         brief = steps < 50 * n
-        search, *state = self._state(seed, spare_slots=0 if stranded or brief else 2)
+        search, clients, slots, sites, journal = self._state(seed, spare_slots=0 if stranded or brief else 2)
         search["overload_price"], search["median_price"] = 100.0 if brief else 3.0, 0.7 * n / len(self.slots)
         for temperature in np.geomspace(max(hottest, COLDEST), COLDEST, STAGES).tolist():
             best, search["best_overload"] = self.start.copy(), np.inf
@@ -57,7 +57,9 @@ class Window:
                 if should_stop():
                     return
                 count = min(STEPS_PER_CALL, steps // STAGES - done)
-                anneal(search, *state, costs, near_sites, near_clients, temperature, count, best)
+                anneal(
+                    search, clients, slots, sites, journal, (costs, near_sites, near_clients), temperature, count, best
+                )
             yield best
 
     def _state(self, seed: int, spare_slots: int) -> list[np.ndarray]:

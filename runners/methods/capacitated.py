@@ -19,13 +19,14 @@ EARLY_TREE_WORK, LATE_TREE_WORK = 5e7, 2e8
 # Annealing steps: the most in a sweep, and how many may pass without a worthwhile gain.
 SWEEP_STEPS, PATIENCE_STEPS = 2_000_000, 3_000_000
 HEATS = (0.3, 0.6, 0.2, 1.0)
-CORE_CLIENTS, CORE_PAIRS_PER_CLIENT, CORE_NODES = 600, 3, 10
+# A core of few pairs is worth HiGHS's time only if it is small and the reduced costs are telling.
+CORE_CLIENTS, CORE_GAP, CORE_PAIRS_PER_CLIENT, CORE_NODES = 600, 0.01, 3, 10
 
 
 def solve_capacitated(run: Run) -> None:
     if (proof := search_and_bound(run)) is not None:
         proof.branch(LATE_TREE_WORK)
-        if not (run.over or proof.done) and run.problem.n_clients <= CORE_CLIENTS:
+        if not (run.over or proof.done) and run.problem.n_clients <= CORE_CLIENTS and run.gap <= CORE_GAP:
             solve_core(run, proof.dual, CORE_PAIRS_PER_CLIENT, node_limit=CORE_NODES)
 
 

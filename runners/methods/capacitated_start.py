@@ -55,7 +55,7 @@ def _first_sites(run: Run, search: WindowSearch) -> Ints | None:
 def repair(run: Run, search: WindowSearch, plan: Plan, rounds: int = REPAIR_ROUNDS) -> None:
     """Anneal around the faulty sites, ever longer and in ever wider windows."""
     for attempt in range(rounds):
-        need = (plan.faulty[plan.assignment]) * 1.0
+        need = plan.faulty[plan.assignment].astype(np.float64)
         if not need.any() or run.over:
             break
         size = search.size * (1 + attempt // 2)
