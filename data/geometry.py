@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Floats, Ints
 from .jit import search_kernel
 
-# Weiszfeld's step may be stretched by any factor under 2 and still descend (Ostresh 1978).
+# Weiszfeld's step may be stretched by any factor under 2 and still descend.
 STRETCH = 1.8
 _TINY = 1e-200
 

@@ -6,16 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
-from ...data.distances.metrics import (
-    COSINE,
-    EARTH_RADIUS_KM,
-    EUCLIDEAN,
-    HAVERSINE,
-    MANHATTAN,
-    TSPLIB_ATT,
-    TSPLIB_GEO,
-    TSPLIB_RADIUS_KM,
-)
+from ...data.distances import metrics
 from ...data.distances.tiles import CEIL, NEAREST, NO_ROUNDING, Rule
 from ...data.distances.tiling import kd_order
 from ...data.jit import search_kernel
@@ -48,7 +39,7 @@ class Layout(NamedTuple):
         return len(self.sites)
 
     def clone(self) -> "Layout":
-        return Layout(*(array.copy() for array in self))  # type: ignore[attr-defined]
+        return Layout._make(array.copy() for array in self)
 
 
 #: Is shown the layout now and then during a long procedure.
@@ -97,12 +88,12 @@ def link(layout: Layout) -> None:
 
 @search_kernel
 def raw_distance(first: Floats, i: int, second: Floats, k: int, metric: int) -> float:
-    if first.shape[1] == 2 and metric != MANHATTAN:
+    if first.shape[1] == 2 and metric != metrics.MANHATTAN:
         return (first[i, 0] - second[k, 0]) ** 2 + (first[i, 1] - second[k, 1]) ** 2
     raw = 0.0
     for axis in range(first.shape[1]):
         step = first[i, axis] - second[k, axis]
-        raw += abs(step) if metric == MANHATTAN else step * step
+        raw += abs(step) if metric == metrics.MANHATTAN else step * step
     return raw
 
 
@@ -110,16 +101,15 @@ def raw_distance(first: Floats, i: int, second: Floats, k: int, metric: int) -> 
 def weighted_cost(raw: float, weight: float, rule: Rule, penalty: float) -> float:
     metric, rounding, limit = rule
     distance = raw
-    if metric == EUCLIDEAN:
+    if metric == metrics.EUCLIDEAN:
         distance = np.sqrt(raw)
-    elif metric == COSINE:
+    elif metric == metrics.COSINE:
         distance = raw / 2
-    elif metric == TSPLIB_ATT:
+    elif metric == metrics.TSPLIB_ATT:
         distance = np.sqrt(raw / 10)
-    elif metric == HAVERSINE or metric == TSPLIB_GEO:  # noqa: SIM109 (a tuple is slower to compile and to test)
-        distance = (
-            2 * (EARTH_RADIUS_KM if metric == HAVERSINE else TSPLIB_RADIUS_KM) * np.arcsin(min(raw**0.5 / 2, 1.0))
-        )
+    elif metric in (metrics.HAVERSINE, metrics.TSPLIB_GEO):
+        radius = metrics.EARTH_RADIUS_KM if metric == metrics.HAVERSINE else metrics.TSPLIB_RADIUS_KM
+        distance = 2 * radius * np.arcsin(min(np.sqrt(raw) / 2, 1.0))
     if rounding != NO_ROUNDING:
         distance = np.ceil(distance) if rounding == CEIL else np.floor(distance + 0.5 * (rounding == NEAREST))
     return distance * weight if distance <= limit else penalty
