@@ -10,6 +10,7 @@ from ..data.arrays import Floats, Ints
 from ..data.distances.base import BLOCK_ENTRIES, Distances
 from ..data.errors import InfeasibleError, name_some
 from ..data.problem import Problem
+from ..data.reachability import require_reachable
 from ..heuristics.cover import search_cover
 from .run import Run
 
@@ -31,7 +32,7 @@ def find_cover(run: Run) -> None:
     """Offer the run p sites that reach every client. Raises InfeasibleError on a proof; else ends only with the run."""
     problem = run.problem
     run.enter("cover")
-    require_reachable(problem)
+    require_reachable(problem.distances, problem.client_ids)
     attempt = _cover(problem.distances, run.p, problem.existing, run.rng, lambda: run.over, prove=True)
     if attempt.hopeless:
         raise InfeasibleError(_explain(run, attempt))
@@ -89,21 +90,6 @@ def _count_disjoint(reach: scipy.sparse.csr_array) -> int:
         if not taken[sites].any():
             taken[sites], count = True, count + 1
     return count
-
-
-def require_reachable(problem: Problem) -> None:
-    """Raise an InfeasibleError if some client can reach no site at all."""
-    distances, sites = problem.distances, np.arange(problem.n_sites)
-    cut_off = sites[:0] if distances.complete else _unserved(distances, sites)
-    if not len(cut_off):
-        return
-    needed = _unlimited_trips(distances, sites)[cut_off]
-    if np.isinf(needed).any():
-        raise InfeasibleError(f"infeasible: no site can be reached from {_name(problem, cut_off[np.isinf(needed)])}")
-    raise InfeasibleError(
-        f"infeasible: no site is within the maximum distance of {distances.limit:.10g} from {_name(problem, cut_off)}; "
-        f"every client has a site within {_distance(problem, needed.max())}"
-    )
 
 
 def _explain(run: Run, attempt: _Attempt) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from ..data.arrays import Ints
 from ..data.errors import InputError, NoSolutionError
 from ..data.problem import Problem
+from ..data.reachability import require_reachable
 from ..data.rows import CostRows
 from ..data.solution import Certificate
 from ..lagrange.core_selection import check_thresholds, select_core
@@ -18,7 +19,6 @@ from ..models.classical import classical_model
 from ..models.levels import shared_levels
 from ..models.radius import radius_model
 from ..models.size import count_pairs, require_pairs
-from .feasibility import require_reachable
 from .methods.aggregation import choose_groups, find_partition
 from .methods.first_solution import first_solution
 from .run import Run
@@ -46,7 +46,7 @@ def formulate(
 ) -> Formulation:
     """`core` holds THRESHOLDS, or is None for all pairs. `limits` go to the solve that finds a core's multipliers."""
     _check_request(problem, form, core, groups)
-    require_reachable(problem)
+    require_reachable(problem.distances, problem.client_ids)
     if form == "aggregated":
         return _aggregated(problem, p, core, choose_groups(groups, p), limits)
     sites, rows, certificate = _pairs(problem, p, core, limits)
@@ -100,7 +100,7 @@ def _aggregated(
     partition = find_partition(run, groups, "alt")
     reduced = aggregate(problem, partition)
     try:
-        require_reachable(reduced)
+        require_reachable(reduced.distances, reduced.client_ids)
         kept, rows, _ = _pairs(reduced, p, core, limits)
     except NoSolutionError as error:
         raise NoSolutionError("the aggregated problem has no known solution; take more groups") from error

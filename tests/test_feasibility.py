@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -31,7 +32,8 @@ def test_a_cover_is_found_exactly_when_one_exists(shape, seed):
 
 
 def test_a_client_out_of_reach_is_named_with_the_distance_it_needs():
-    problem = Problem.from_matrix([[1, 2], [7, 4.5]], client_ids=["near", "far"], max_distance=3)
+    problem = Problem.from_matrix([[1, 2], [7, 4.5]], client_ids=["near", "far"])
+    problem = replace(problem, distances=problem.distances.limited(3))
     with pytest.raises(InfeasibleError, match=r"client 'far'.* 4\.5"):
         covered(problem, 2)
 

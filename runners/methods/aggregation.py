@@ -46,7 +46,7 @@ def solve_aggregation(
     if not run.over:
         _solve_reduced(run, parts, settings, polish)
     if not run.over:
-        raise_bound(run, start_search(run, memory), STANDALONE)
+        _bound_original(run, memory)
 
 
 def choose_groups(groups: int | None, p: int) -> int:
@@ -68,6 +68,13 @@ def find_partition(run: Run, groups: int, method: str) -> Partition:
     many = run.child(replace(problem, existing=kept), groups, "pmp", gap=0.01, seconds=seconds)
     find_method(method, "pmp")(many)
     return Partition.around(problem, kept if many.solution is None else incumbent_sites(many))
+
+
+def _bound_original(run: Run, memory: float) -> None:
+    """Step 3. Multipliers start at what the clients pay: with a small p, the climb from their least costs is long."""
+    if run.start_multipliers is None:
+        run.start_multipliers = run.problem.nearest_costs(incumbent_sites(run), 1)[1][:, 0]
+    raise_bound(run, start_search(run, memory), STANDALONE)
 
 
 def _solve_reduced(run: Run, partition: Partition, settings: CoreSettings, polish: bool) -> None:
