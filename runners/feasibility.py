@@ -8,9 +8,9 @@ import scipy.sparse
 
 from ..data.arrays import Floats, Ints
 from ..data.distances.base import BLOCK_ENTRIES, Distances
-from ..data.errors import InfeasibleError, name_some
+from ..data.errors import InfeasibleError
 from ..data.problem import Problem
-from ..data.reachability import require_reachable
+from ..data.reachability import _clients, _rounded_up, require_reachable
 from ..heuristics.cover import search_cover
 from .run import Run
 
@@ -97,10 +97,10 @@ def _explain(run: Run, attempt: _Attempt) -> str:
     sites = f"{run.p} site{'s' * (run.p > 1)}" + f" ({len(problem.existing)} existing)" * bool(len(problem.existing))
     within = "" if limit == np.inf else f" within the maximum distance of {limit:.10g}"
     enough = np.inf if limit == np.inf else _sufficient_distance(run, attempt.sites)
-    remedy = "" if enough == np.inf else f", or the maximum distance to {_distance(problem, enough)}, which is enough"
+    remedy = "" if enough == np.inf else f", or the maximum distance to {_rounded_up(enough)}, which is enough"
     return (
         f"infeasible: {sites} cannot reach every client{within}; the best placement found leaves out "
-        f"{_name(problem, attempt.unserved)}. Raise p{remedy}"
+        f"{_clients(problem.client_ids, attempt.unserved)}. Raise p{remedy}"
     )
 
 
@@ -123,15 +123,3 @@ def _sufficient_distance(run: Run, sites: Ints) -> float:
 def _unlimited_trips(distances: Distances, sites: Ints) -> Floats:
     """Each client's distance to the nearest of these sites, were there no maximum distance."""
     return distances.limited(np.inf).nearest(sites, 1)[1][:, 0]
-
-
-def _name(problem: Problem, clients: Ints) -> str:
-    return f"client{'s' * (len(clients) > 1)} {name_some([problem.client_ids[client] for client in clients.tolist()])}"
-
-
-def _distance(problem: Problem, distance: float) -> str:
-    """Six digits, rounded up, so that the figure works when it is typed back."""
-    text = f"{distance:.6g}"
-    if float(text) < distance:
-        text = f"{float(text) + 10.0 ** (np.floor(np.log10(distance)) - 5):.6g}"
-    return f"{text} {problem.unit}".rstrip()
