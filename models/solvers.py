@@ -42,9 +42,10 @@ def solve_elsewhere(model: Any, solver: Any, seconds: float | None, options: Map
 def write_model(model: Any, path: str | os.PathLike[str]) -> None:
     """Write LP or MPS, as the suffix says, with the variables under their own names."""
     import pyomo.environ  # noqa: F401 (registers the writers)
+    from pyomo.opt import guess_format
 
     suffix = Path(path).suffix.lower()
     if suffix not in MODEL_SUFFIXES:
         raise InputError(f"cannot write {path}: the suffix picks the format, and must be .lp or .mps")
     with building(), atomic_path(path) as scratch:
-        model.write(str(scratch), format=suffix[1:], io_options={"symbolic_solver_labels": True})
+        model.write(str(scratch), format=guess_format(f"model{suffix}"), io_options={"symbolic_solver_labels": True})

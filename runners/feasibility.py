@@ -9,7 +9,6 @@ import scipy.sparse
 from ..data.arrays import Floats, Ints
 from ..data.distances.base import BLOCK_ENTRIES, Distances
 from ..data.errors import InfeasibleError
-from ..data.problem import Problem
 from ..data.reachability import _clients, _rounded_up, require_reachable
 from ..heuristics.cover import search_cover
 from .run import Run
