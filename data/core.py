@@ -4,6 +4,7 @@ A client none of whose listed sites is open pays its cap. So a core relaxes the 
 multipliers at or below the caps its Lagrangean value is that problem's own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,13 @@ from .arrays import Floats, Indices, Ints
 from .jit import kernel
 from .problem import Problem
 from .rows import CostRows
-from .threads import parallel_map, split_range
+from .threads import parallel_map, split_range, thread_count
 
 CLOSED, FREE, OPEN = -1, 0, 1
 States = NDArray[np.int8]
+Depths = NDArray[np.uint8]
+#: The start, members and costs of lists or of rows.
+Table = tuple[Ints, Indices, Floats]
 # Unsigned, so that kernels index without a test for negative numbers.
 Lists = tuple[NDArray[np.uint64], NDArray[np.uint32], Floats, Floats]
 
@@ -35,8 +39,7 @@ class Core:
     def of(cls, problem: Problem, sites: Ints, caps: Floats) -> "Core":
         rows = problem.cost_rows(caps, sites)
         start, listed, costs = transpose(rows.start, rows.clients, rows.costs, len(caps))
-        shares = split_range(len(caps), 4000)
-        parallel_map(lambda part: _sort_lists(start[part.start : part.stop + 1], listed, costs), shares)
+        _in_shares(len(caps), _sort_lists, start, listed, costs)
         return cls(start, listed, costs, caps, len(sites))
 
     @property
@@ -50,17 +53,25 @@ class Core:
     def by_site(self) -> CostRows:
         return CostRows(*transpose(self.start, self.sites, self.costs, self.n_sites))
 
-    def restrict(self, states: States) -> "Restriction":
-        """What is left to decide once sites are fixed open or closed."""
+    def restrict(self, states: States, multipliers: Floats | None = None) -> "Restriction":
+        """What is left to decide once sites are fixed open or closed.
+
+        Clients are ordered by how many sites cost less than their multiplier. The processor can then predict where
+        the walk along each list ends, which makes an iteration up to twice as fast.
+        """
         free = np.flatnonzero(states == FREE)
         renumbered = np.where(states == OPEN, -2, -1).astype(np.int32)
         renumbered[free] = np.arange(len(free))
-        counts, caps, sites, costs = _restrict_lists(self.start, self.sites, self.costs, self.caps, renumbered)
+        table, levels = (self.start, self.sites, self.costs), self.caps if multipliers is None else multipliers
+        counts, depths, caps = np.empty(self.n_clients, np.int64), np.empty(self.n_clients, np.uint8), self.caps.copy()
+        _in_shares(self.n_clients, _count_free, table, renumbered, levels, caps, counts, depths)
         clients = np.flatnonzero(counts)
+        clients = clients[np.argsort(depths[clients], kind="stable")]
         start = np.zeros(len(clients) + 1, np.int64)
         np.cumsum(counts[clients], out=start[1:])
-        core = Core(start, sites, costs, caps[clients], len(free))
-        return Restriction(core, clients, free, caps, float(caps.sum(where=counts == 0)))
+        core = Core(start, np.empty(start[-1], np.int32), np.empty(start[-1]), caps[clients], len(free))
+        _in_shares(len(clients), _copy_free, table, renumbered, clients, (core.start, core.sites, core.costs))
+        return Restriction(core, clients, free, caps, float(caps[counts == 0].sum()))
 
     def gains(self, multipliers: Floats) -> Floats:
         """For each site, the sum of max(0, multiplier - cost) over the clients that list it."""
@@ -84,26 +95,44 @@ class Restriction:
     settled: float
 
 
+def _in_shares(count: int, function: Callable[..., None], *arguments: object) -> None:
+    parallel_map(lambda part: function(part.start, part.stop, *arguments), split_range(count, 5000))
+
+
+def transpose(start: Ints, members: Indices, costs: Floats, size: int) -> Table:
+    """Lists by owner become lists by member. Each thread takes a range of the owners."""
+    parts = range(thread_count() if len(members) > 200_000 else 1)
+    cuts = [*np.searchsorted(start, [part * len(members) // len(parts) for part in parts]).tolist(), len(start) - 1]
+    slots = np.zeros((len(parts), size), np.int64)
+    parallel_map(lambda k: _count_members(members[start[cuts[k]] : start[cuts[k + 1]]], slots[k]), parts)
+    new_start = np.zeros(size + 1, np.int64)
+    np.cumsum(slots.sum(axis=0), out=new_start[1:])
+    slots = new_start[:-1] + slots.cumsum(axis=0) - slots
+    owners, new_costs = np.empty(len(members), np.int32), np.empty(len(members))
+    parallel_map(lambda k: _scatter(cuts[k], cuts[k + 1], (start, members, costs), slots[k], owners, new_costs), parts)
+    return new_start, owners, new_costs
+
+
 @kernel
-def transpose(start: Ints, members: Indices, costs: Floats, size: int) -> tuple[Ints, Indices, Floats]:
-    new_start = np.zeros(size + 2, np.int64)
-    for entry in range(start[-1]):
-        new_start[members[entry] + 2] += 1
-    for member in range(size):
-        new_start[member + 2] += new_start[member + 1]
-    owners, new_costs = np.empty(start[-1], np.int32), np.empty(start[-1])
-    for owner in range(len(start) - 1):
+def _count_members(members: Indices, counts: Ints) -> None:
+    for member in members:
+        counts[member] += 1
+
+
+@kernel
+def _scatter(first: int, last: int, table: Table, slots: Ints, owners: Indices, new_costs: Floats) -> None:
+    start, members, costs = table
+    for owner in range(first, last):
         for entry in range(start[owner], start[owner + 1]):
-            slot = new_start[members[entry] + 1]
-            new_start[members[entry] + 1] += 1
+            slot = slots[members[entry]]
+            slots[members[entry]] += 1
             owners[slot], new_costs[slot] = owner, costs[entry]
-    return new_start[:-1], owners, new_costs
 
 
 @kernel
-def _sort_lists(start: Ints, sites: Indices, costs: Floats) -> None:
+def _sort_lists(first_client: int, last_client: int, start: Ints, sites: Indices, costs: Floats) -> None:
     """Shell sort, which is plain insertion on the usual short list."""
-    for client in range(len(start) - 1):
+    for client in range(first_client, last_client):
         first, last = start[client], start[client + 1]
         stride = 1
         while 12 * stride < last - first:
@@ -119,26 +148,32 @@ def _sort_lists(start: Ints, sites: Indices, costs: Floats) -> None:
 
 
 @kernel
-def _restrict_lists(
-    start: Ints, sites: Indices, costs: Floats, caps: Floats, renumbered: Indices
-) -> tuple[Ints, Floats, Indices, Floats]:
-    counts, new_caps, total = np.zeros(len(caps), np.int64), np.empty(len(caps)), 0
-    for client in range(len(caps)):
-        new_caps[client] = caps[client]
+def _count_free(
+    first: int, last: int, table: Table, renumbered: Indices, levels: Floats, caps: Floats, counts: Ints, depths: Depths
+) -> None:
+    """Count each client's free sites up to its first open one, whose cost becomes its cap."""
+    start, sites, costs = table
+    for client in range(first, last):
+        count = depth = 0
         for entry in range(start[client], start[client + 1]):
-            if renumbered[sites[entry]] == -2:
-                new_caps[client] = costs[entry]
+            number = renumbered[sites[entry]]
+            if number == -2:
+                caps[client] = costs[entry]
                 break
-            counts[client] += renumbered[sites[entry]] >= 0
-        total += counts[client]
-    new_sites, new_costs, used = np.empty(total, np.int32), np.empty(total), 0
-    for client in range(len(caps)):
-        entry, last = start[client], used + counts[client]
-        while used < last:
+            count += number >= 0
+            depth += (number >= 0) & (costs[entry] <= levels[client])
+        counts[client], depths[client] = count, min(depth, 255)
+
+
+@kernel
+def _copy_free(first: int, last: int, table: Table, renumbered: Indices, clients: Ints, copy: Table) -> None:
+    (start, sites, costs), (new_start, new_sites, new_costs) = table, copy
+    for position in range(first, last):
+        entry, used = start[clients[position]], new_start[position]
+        while used < new_start[position + 1]:
             new_sites[used], new_costs[used] = renumbered[sites[entry]], costs[entry]
             used += new_sites[used] >= 0
             entry += 1
-    return counts, new_caps, new_sites, new_costs
 
 
 @kernel

@@ -25,3 +25,8 @@ def kernel(function: Function) -> Function:
 def search_kernel(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered so that they vectorise. Never for a reported bound."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inner_kernel(function: Function) -> Function:
+    """A step of other kernels' loops. It may allocate nothing, and in return counts no references to its arrays."""
+    return _compile(function, forceinline=True, _nrt=False)

@@ -41,7 +41,22 @@ def parallel_map(function: Callable[[Item], Answer], items: Iterable[Item]) -> l
     current, items = _pool.get(), list(items)
     if current is None or current[1] == 1 or len(items) < 2:
         return [function(item) for item in items]
-    return list(current[0].map(function, items))
+    (pool, count), waiting, answers = current, iter(range(len(items))), dict[int, Answer]()
+
+    def drain() -> None:
+        for number in waiting:
+            answers[number] = function(items[number])
+
+    # The caller takes its share too: waking a thread costs as much as a short kernel.
+    others = [pool.submit(drain) for _ in range(min(count, len(items)) - 1)]
+    token = _pool.set(None)
+    try:
+        drain()
+    finally:
+        _pool.reset(token)
+        for other in others:
+            other.result()
+    return [answers[number] for number in range(len(items))]
 
 
 def split_range(size: int, least: int) -> list[slice]:

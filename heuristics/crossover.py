@@ -14,19 +14,31 @@ from ..data.jit import kernel
 DRIFT = 48
 
 
-def crossover(core: Core, first: Flags, second: Flags) -> Flags:
-    """A solution that costs no more than either parent."""
-    differs = first != second
-    (first_site, first_paid), (second_site, second_paid) = core.serve(first), core.serve(second)
-    root, change = _find_clumps(differs, first_site, second_site, second_paid - first_paid)
-    roots, clump = np.unique(root[differs], return_inverse=True)
-    extra_sites = np.bincount(clump, np.where(second[differs], 1, -1), len(roots)).astype(np.int64)
-    taken = _balanced_choice(extra_sites, change[roots])
-    if change.sum() < change[roots][taken].sum():
-        return second
-    child = first.copy()
-    child[differs] ^= taken[clump]
-    return child
+class Differences:
+    """The clumps in which `second` differs from `first`, and what taking each would change."""
+
+    def __init__(self, core: Core, first: Flags, second: Flags) -> None:
+        self._first, self._differs = first, first != second
+        (first_site, first_paid), (second_site, second_paid) = core.serve(first), core.serve(second)
+        root, change = _find_clumps(self._differs, first_site, second_site, second_paid - first_paid)
+        roots, self._clump = np.unique(root[self._differs], return_inverse=True)
+        self._change = change[roots]
+        self._extra_sites = np.bincount(self._clump, 2 * second[self._differs] - 1, len(roots)).astype(np.int64)
+
+    def best_with(self, p: int) -> Flags | None:
+        """The cheapest mix that opens p sites, if there is one."""
+        extra = p - int(self._first.sum())
+        mix = self._mix(_choose_clumps(self._extra_sites, self._change, extra))
+        return mix if mix.sum() == p else None
+
+    def best_at_price(self, price: float) -> Flags:
+        """The cheapest mix when each open site costs `price`, however many that makes."""
+        return self._mix(self._change + price * self._extra_sites <= 0)
+
+    def _mix(self, taken: Flags) -> Flags:
+        child = self._first.copy()
+        child[self._differs] ^= taken[self._clump]
+        return child
 
 
 @kernel
@@ -42,7 +54,7 @@ def _find_clumps(differs: Flags, first: Indices, second: Indices, change: Floats
     """Each site's clump, named by one member, and what taking that clump from the second parent adds."""
     parent, total = np.arange(len(differs)), np.zeros(len(differs))
     for client in range(len(first)):
-        a, b = np.int64(first[client]), np.int64(second[client])
+        a, b = first[client], second[client]
         a_differs, b_differs = a >= 0 and differs[a], b >= 0 and differs[b]
         if a_differs or b_differs:
             total[a if a_differs else b] += change[client]
@@ -57,11 +69,11 @@ def _find_clumps(differs: Flags, first: Indices, second: Indices, change: Floats
 
 
 @kernel
-def _balanced_choice(extra_sites: Ints, change: Floats) -> Flags:
-    """The clumps of least total change whose extra sites sum to zero."""
-    width = 2 * DRIFT + 1
+def _choose_clumps(extra_sites: Ints, change: Floats, extra: int) -> Flags:
+    """The clumps of least total change whose extra sites sum to `extra`; none if there are no such."""
+    width, origin = 2 * DRIFT + 1 + abs(extra), DRIFT + max(0, -extra)
     best, following = np.full(width, np.inf), np.empty(width)
-    best[DRIFT] = 0.0
+    best[origin] = 0.0
     used, taken = np.zeros((len(change), width), np.bool_), np.zeros(len(change), np.bool_)
     for clump in range(len(change)):
         for state in range(width):
@@ -69,7 +81,9 @@ def _balanced_choice(extra_sites: Ints, change: Floats) -> Flags:
             used[clump, state] = 0 <= before < width and best[before] + change[clump] <= best[state]
             following[state] = best[before] + change[clump] if used[clump, state] else best[state]
         best, following = following, best
-    state = DRIFT
+    state = origin + extra
+    if best[state] == np.inf:
+        return taken
     for clump in range(len(change) - 1, -1, -1):
         taken[clump] = used[clump, state]
         state -= extra_sites[clump] * taken[clump]

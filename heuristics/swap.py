@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, Indices, Ints
-from ..data.core import Core
-from ..data.jit import kernel
+from ..data.arrays import Flags, Floats, Ints
+from ..data.core import Core, Table
+from ..data.jit import inner_kernel, kernel
 from ..data.rows import CostRows
-
-Table = tuple[Ints, Indices, Floats]
 
 
 def swap_search(core: Core, rows: CostRows, is_open: Flags, passes: int = 50) -> Flags:
@@ -53,7 +51,7 @@ def _descend(lists: Table, rows: Table, caps: Floats, is_open: Flags, opened: In
             for changed in (site, leaving):
                 for entry in range(start[changed], start[changed + 1]):
                     if costs[entry] <= paid[clients[entry], 1]:
-                        _reassign(lists, caps, is_open, np.int64(clients[entry]), nearest, paid, loss)
+                        _reassign(lists, caps, is_open, clients[entry], nearest, paid, loss)
             loss[leaving] = 0.0
             for k in range(len(opened)):
                 opened[k] = site if opened[k] == leaving else opened[k]
@@ -69,8 +67,10 @@ def _cheapest_to_close(opened: Ints, loss: Floats) -> int:
     return best
 
 
-@kernel
-def _reassign(lists: Table, caps: Floats, is_open: Flags, client: int, nearest: Ints, paid: Floats, loss: Floats) -> None:
+@inner_kernel
+def _reassign(
+    lists: Table, caps: Floats, is_open: Flags, client: int, nearest: Ints, paid: Floats, loss: Floats
+) -> None:
     start, sites, costs = lists
     loss[nearest[client]] -= paid[client, 1] - paid[client, 0]
     nearest[client], paid[client, 0], paid[client, 1] = len(is_open), caps[client], caps[client]

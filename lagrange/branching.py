@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import threading
 from collections.abc import Callable
 from itertools import count
 from typing import Any
@@ -13,13 +14,14 @@ from ..data.core import CLOSED, FREE, OPEN, Core, States
 from ..data.threads import parallel_map, thread_count
 from .diving import round_openness
 from .nodes import Node, is_decided, relax, solve_node
-from .relaxation import E, Point
+from .relaxation import Point
 
-STRONG, SIT, REL = int(E("STRONG", 6)), E("SIT", 60), E("REL", 1)
+# At each node, this many sites not yet tried are each opened and closed for this many iterations.
+TRIAL_SITES, TRIAL_ITERATIONS = 6, 60
 
 
 class Tree:
-    """Each `step` splits the open nodes of least bound, one a thread.
+    """Each `step` splits the open nodes of least bound, up to two a thread.
 
     `enough()` is the value at which a node is pruned. `found` is shown each solution whose cost on the core is lower.
     """
@@ -36,6 +38,7 @@ class Tree:
         self.core, self.p, self.base = core, p, start.multipliers
         self.enough, self.found = enough, found
         self.work = self.nodes = 0
+        self._lock = threading.Lock()
         #: Set when a solution looks better on the core than it is: the caps are too low to finish.
         self.caps_bind = False
         self._open: list[tuple[float, int, Node]] = []
@@ -53,10 +56,6 @@ class Tree:
     @property
     def finished(self) -> bool:
         return not self._open or self._open[0][0] >= self.enough()
-
-    @property
-    def open_nodes(self) -> int:
-        return len(self._open)
 
     def step(self) -> None:
         batch, enough = list[Node](), self.enough()
@@ -120,8 +119,8 @@ class Tree:
         usual = self._rises.sum(axis=1, keepdims=True) / self._trials.sum() if self._trials.any() else 1.0
         scores = (np.where(trials > 0, self._rises[:, free] / np.maximum(trials, 1), usual) * moved).prod(axis=0)
         ranked, shown = np.argsort(-scores, kind="stable"), []
-        untried = ranked[trials[ranked] < REL][:STRONG] if len(free) > 1 else ranked[:0]
-        scores[trials < REL] *= not len(untried)
+        untried = ranked[trials[ranked] == 0][:TRIAL_SITES] if len(free) > 1 else ranked[:0]
+        scores[trials == 0] *= not len(untried)
         for k in untried:
             rises = np.array([self._try(node, free[k], state, enough) for state in (OPEN, CLOSED)])
             scores[k] = rises.prod()
@@ -136,7 +135,8 @@ class Tree:
         margin = enough - node.value
         if is_decided(states, self.p):
             return margin
-        part = self.core.restrict(states)
-        lp = relax(part, self.p - int((states == OPEN).sum()), node.point, enough, SIT)
-        self.work += lp.work
+        part = self.core.restrict(states, node.point.multipliers)
+        lp = relax(part, self.p - int((states == OPEN).sum()), node.point, enough, TRIAL_ITERATIONS)
+        with self._lock:
+            self.work += lp.work
         return min(max(lp.lower + part.settled - node.value, 0.01 * margin), margin)

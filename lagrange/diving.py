@@ -1,16 +1,19 @@
 """From the LP's fractional y to a solution: open some promising sites, solve again, and repeat."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..data.arrays import Flags, Floats, Ints
-from ..data.core import CLOSED, FREE, OPEN, Core, States
+from ..data.core import CLOSED, OPEN, Core, States
 from ..data.jit import kernel
-from .relaxation import E, Point, Relaxation
+from .relaxation import Point, Relaxation
 
-SHARE, DIT, FIRST, ONE, SLACK = E("SHARE", 0.1), int(E("DIT", 40)), int(E("FIRST", 2)), E("ONE", 0.99), E("SLACK", 0.05)
-DBAL = E("DBAL", 0.1)
+# Each step opens this share of the fractional medians, after this many iterations.
+SHARE, ITERATIONS = 0.22, 30
+# A site that the LP has decided is fixed once its gain is this far from the price of a median, relatively.
+MARGIN = 0.05
 
 
 def round_openness(openness: Floats, p: int) -> Flags:
@@ -22,38 +25,40 @@ def round_openness(openness: Floats, p: int) -> Flags:
 def dive(
     core: Core, p: int, point: Point, states: States, noise: float, rng: np.random.Generator, stop: Callable[[], bool]
 ) -> tuple[Flags, int]:
-    """p sites that respect `states`, and the work done. With more `noise`, sites of lower y get their turn more often."""
+    """p sites that respect `states`, and the work done. More `noise` gives sites of lower y a chance."""
     is_open, names = np.zeros(core.n_sites, np.bool_), np.arange(core.n_sites)
-    point, first = Point(point.multipliers, point.openness, point.scale, DBAL), True
-    work = 10 * len(core.costs)
+    # Long steps suit an LP that must change much, and short ones an LP whose gap is tiny.
+    balance, work, epochs = 0.1 * 2 ** -rng.uniform(0, 3), 10 * len(core.costs), 2
     while True:
         is_open[names[states == OPEN]] = True
-        part = core.restrict(states)
+        part = core.restrict(states, point.multipliers)
         core, names, point = part.core, names[part.sites], point.part(part.clients, part.sites)
         left = p - int(is_open.sum())
         if not 0 < left < core.n_sites or not core.n_clients or stop():
             break
-        lp = Relaxation(core, left, point)
-        for _ in range(FIRST if first else 1):
-            lp.advance(DIT)
-        work += lp.work
-        first = False
-        point = Point(lp.point.multipliers, lp.point.openness, point.scale, DBAL)
-        y = point.openness
-        fractional = np.flatnonzero((y > 0.05) & (y < 0.95))
-        if not len(fractional):
-            break
-        order = fractional[np.argsort(-(y[fractional] + noise * rng.gumbel(size=len(fractional))))]
-        count = max(1, int(SHARE * y[fractional].sum()))
-        states = np.zeros(core.n_sites, np.int8)
-        states[_strangers(core, point.multipliers, order[: 3 * count])[:count]] = OPEN
-        price = np.partition(lp.gains, -left)[-left]
-        states[(y > ONE) & (lp.gains > price * (1 + SLACK))] = OPEN
-        states[(y == 0) & (lp.gains < price * (1 - SLACK))] = CLOSED
-        if (states == OPEN).sum() > left or (states != CLOSED).sum() < left:
+        lp = Relaxation(core, left, replace(point, balance=balance))
+        for _ in range(epochs):
+            lp.advance(ITERATIONS)
+        point, work, epochs = lp.point, work + lp.work, 1
+        states = _next_fixings(lp, noise, rng)
+        if not 0 < (states == OPEN).sum() <= left <= (states != CLOSED).sum():
             break
     is_open[names[round_openness(point.openness, left)]] = True
     return is_open, work
+
+
+def _next_fixings(lp: Relaxation, noise: float, rng: np.random.Generator) -> States:
+    """Open some fractional sites that are far apart, and fix what is clear. Nothing, if the LP is integral."""
+    y, states = lp.point.openness, np.zeros(lp.core.n_sites, np.int8)
+    fractional = np.flatnonzero((y > 0.05) & (y < 0.95))
+    if len(fractional):
+        order = fractional[np.argsort(-(y[fractional] + noise * rng.gumbel(size=len(fractional))))]
+        count = max(1, int(SHARE * y[fractional].sum()))
+        states[_strangers(lp.core, lp.point.multipliers, order[: 3 * count])[:count]] = OPEN
+        price = np.partition(lp.gains, -lp.p)[-lp.p]
+        states[(y > 0.99) & (lp.gains > price * (1 + MARGIN))] = OPEN
+        states[(y == 0) & (lp.gains < price * (1 - MARGIN))] = CLOSED
+    return states
 
 
 def _strangers(core: Core, multipliers: Floats, order: Ints) -> Ints:

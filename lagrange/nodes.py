@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..data.arrays import Floats, Ints
 from ..data.core import FREE, OPEN, Core, Restriction, States
 from ..data.packing import pack_offsets
 from .fixing import Fixing, fix_sites
-from .relaxation import E, Point, Relaxation
+from .relaxation import Point, Relaxation
 
-TOL, NIT, NBAL, NEP = E("TOL", 0.15), E("NIT", 600), E("NBAL", 0.05), int(E("NEP", 30))
+NODE_ITERATIONS = 600
+# A child's multipliers are near its parent's, so they start with shorter steps than the root's.
+NODE_BALANCE = 0.05
 
 
 @dataclass(eq=False)
@@ -31,35 +33,37 @@ class Node:
 
 def solve_node(core: Core, p: int, base: Floats, states: States, start: Point, enough: float, floor: float) -> Node:
     """`base` are the certificate's multipliers, and `floor` is the parent's value."""
-    part, left = core.restrict(states), p - int((states == OPEN).sum())
+    part, left = core.restrict(states, start.multipliers), p - int((states == OPEN).sum())
     multipliers, openness, work = part.caps.copy(), (states == OPEN).astype(float), len(core.costs)
-    lp = None
     if 0 < left < len(part.sites):
-        lp = relax(part, left, start, enough, NIT)
+        lp = relax(part, left, start, enough, NODE_ITERATIONS)
         work += lp.work
         multipliers[part.clients], openness[part.sites], value = lp.multipliers, lp.openness, lp.lower + part.settled
     else:
         openness[part.sites] = left > 0
         multipliers = core.serve(openness > 0)[1]
         value = float(multipliers.sum())
-    # Coarse steps pack well. They are refined until they lose little of the margin to the pruning value.
-    step = max(abs(value - enough), 1e-12 * enough) / len(base) * (2.0 if value >= enough else 0.2)
-    step = max(step, 1e-15 * float(max(multipliers.max(), base.max())), 1e-300)
-    for _ in range(4):
-        offsets = np.rint((multipliers - base) / step).astype(np.int64)
-        for _ in range(2):
-            offsets -= base + step * offsets > part.caps
+    # Coarse steps pack well. They are refined while they lose the margin by which the node is pruned.
+    coarse = max(abs(value - enough), 1e-12 * enough) / len(base) * (2.0 if value >= enough else 0.2)
+    finest = max(1e-15 * float(max(multipliers.max(), base.max())), 1e-300)
+    for step in (max(coarse / 8**k, finest) for k in range(4)):
+        offsets = _whole_steps(multipliers, base, step, part.caps)
         stored, gains = base + step * offsets, np.zeros(core.n_sites)
         gains[part.sites] = part.core.gains(stored[part.clients])
         fixing = fix_sites(stored, gains, states, p, enough)
-        if value < enough or fixing.value >= enough or step < 1e-14 * multipliers.max():
+        if value < enough or fixing.value >= enough:
             break
-        step /= 8
-    else:
-        step *= 8
     packed = pack_offsets(offsets, step) if fixing.value > floor or fixing.excluded < math.inf else None
-    point = Point(multipliers, openness, start.scale, NBAL)
+    point = Point(multipliers, openness, start.scale, NODE_BALANCE)
     return Node(fixing, max(fixing.value, floor), packed, fixing.applied_to(states), point, work)
+
+
+def _whole_steps(multipliers: Floats, base: Floats, step: float, caps: Floats) -> Ints:
+    """Offsets from `base` that keep every multiplier at or below its cap, where the core's gains are the true ones."""
+    offsets = np.rint((multipliers - base) / step).astype(np.int64)
+    while (above := base + step * offsets > caps).any():
+        offsets -= above
+    return offsets
 
 
 def relax(part: Restriction, left: int, start: Point, enough: float, iterations: float) -> Relaxation:
@@ -67,8 +71,8 @@ def relax(part: Restriction, left: int, start: Point, enough: float, iterations:
     lp, target = Relaxation(part.core, left, start.part(part.clients, part.sites)), enough - part.settled
     target += 1e-9 * enough
     while lp.lower < target and lp.iterations < iterations:
-        lp.advance(NEP)
-        if lp.upper - lp.lower < TOL * (target - lp.upper):
+        lp.advance(30)
+        if lp.upper - lp.lower < 0.15 * (target - lp.upper):
             break
     return lp
 

@@ -5,7 +5,6 @@ Chambolle and Pock's iteration with diagonal steps, restarted from its average a
 """
 
 from dataclasses import dataclass
-import os
 
 import numpy as np
 
@@ -16,11 +15,11 @@ from . import saddle
 from .saddle import LAST_GAIN, STEP, TOTAL, VALUE
 
 # Below this many list entries a thread, handing out an iteration costs more than it saves.
-ENTRIES_PER_THREAD = 150_000
-E = lambda k, d: float(os.environ.get(k, d))
-CROWD, BOOST, EPOCH, SMOOTH = E("CROWD", 1), E("BOOST", 1.25), int(E("EPOCH", 40)), E("SMOOTH", 0.5)
-BIAS = E("BIAS", 1)
-IDLE, FAR = E("IDLE", 0.25), E("FAR", 0.002)
+ENTRIES_PER_THREAD = 60_000
+# Steps are this multiple of those that are safe for any core. The iteration diverges somewhere beyond 4/3.
+BOLDNESS = 1.25
+# A closed site moves at this share of an open one's pace, and at half that once its gain is FAR below the price.
+IDLE_PACE, FAR = 0.25, 0.002
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,8 @@ class Relaxation:
         self._lists = core.lists
         self._clients, self._sites = np.zeros((3, core.n_clients)), np.zeros((4, core.n_sites))
         parts = max(1, min(thread_count(), len(core.costs) // ENTRIES_PER_THREAD))
-        cuts = [0, *np.searchsorted(core.start, np.arange(1, parts) * len(core.costs) // parts).tolist(), core.n_clients]
+        effort = core.start + 5 * np.arange(core.n_clients + 1) if parts > 1 else core.start
+        cuts = [0, *np.searchsorted(effort, np.arange(1, parts) * effort[-1] // parts).tolist(), core.n_clients]
         self._shares = list(zip(range(parts), cuts, cuts[1:], strict=False))
         self._gains = np.zeros((parts, core.n_sites))
         self.multipliers, self.openness = np.minimum(start.multipliers, core.caps), start.openness
@@ -59,6 +59,7 @@ class Relaxation:
 
     @property
     def point(self) -> Point:
+        """The last restart. Resuming from the best point instead would retrace the same path."""
         return Point(*self._anchor, self.scale, self.balance)
 
     @property
@@ -66,7 +67,7 @@ class Relaxation:
         """Effort so far, in list entries visited. Budgets count this, not seconds, so that runs repeat exactly."""
         return (self.iterations + 10) * (self._pairs + 10 * self.core.n_clients + 5 * self.core.n_sites + 3000)
 
-    def advance(self, count: int = EPOCH) -> None:
+    def advance(self, count: int = 40) -> None:
         """Iterate, then restart from the average if that has closed enough of the gap."""
         self._iterate(count)
         self.iterations += count
@@ -105,19 +106,20 @@ class Relaxation:
         return float(multipliers.sum() - np.partition(gains, -self.p)[-self.p :].sum()), upper, gains
 
     def _rebalance(self, multipliers: Floats, openness: Floats) -> None:
+        """Lengthen the steps of the side that has travelled farther since the last restart."""
         dual = (np.square(multipliers - self._anchor[0]) / self._clients[STEP]).sum()
         primal = (np.square(openness - self._anchor[1]) / self._sites[STEP]).sum()
         if dual > 0 and primal > 0:
-            self.balance *= min(max(BIAS * np.sqrt(dual / primal), 1 / 16), 16) ** SMOOTH
+            self.balance *= min(max((dual / primal) ** 0.25, 0.25), 4.0)
             self.balance = min(max(self.balance, 1e-6), 1.0)
 
     def _restart(self, multipliers: Floats, openness: Floats, gains: Floats, gap: float) -> None:
         clients, sites = self._clients, self._sites
         # A site that is far from opening needs no long step, and so need not shorten its clients' steps.
         distance = np.maximum(self._price - gains, 0) / (FAR * abs(self._price) + 1e-300)
-        pace, mass = np.clip(20 * openness, IDLE / (1 + distance), 1.0), np.zeros(len(openness))
+        pace, mass = np.clip(20 * openness, IDLE_PACE / (1 + distance), 1.0), np.zeros(len(openness))
         self._pairs = saddle.measure_coupling(self._lists, multipliers, self.scale, pace, clients[STEP], mass)
-        clients[STEP] = BOOST * self.balance * self.scale / np.maximum(clients[STEP], CROWD)
+        clients[STEP] = BOLDNESS * self.balance * self.scale / np.maximum(clients[STEP], 1.0)
         sites[STEP] = pace / (self.balance * np.where(mass > 0, mass, self.scale.max(initial=1e-100)))
         clients[VALUE], sites[VALUE], sites[LAST_GAIN] = multipliers, openness, gains
         clients[TOTAL], sites[TOTAL] = 0, 0

@@ -4,6 +4,8 @@ The LP relaxation is the saddle point of  sum_j m_j - sum_i y_i * gain_i(m),  wh
 over multipliers m at most the caps, and 0 <= y <= 1 summing to p. No assignment variable is ever stored.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..data.arrays import Floats
@@ -69,8 +71,10 @@ def move_openness(sites: Floats, gains: Floats, p: int, price: float) -> float:
 
 @kernel
 def iterate(lists: Lists, clients: Floats, sites: Floats, gains: Floats, p: int, price: float, count: int) -> float:
+    # A literal 0 would have the callee compiled a second time.
+    first: Any = np.int64(0)
     for _ in range(count):
-        move_multipliers(lists, len(lists[3]) * 0, len(lists[3]), clients, sites[VALUE], gains)
+        move_multipliers(lists, first, len(lists[3]), clients, sites[VALUE], gains)
         price = move_openness(sites, gains, p, price)
     return price
 
@@ -94,7 +98,9 @@ def evaluate(lists: Lists, first: int, last: int, multipliers: Floats, openness:
 
 
 @search_kernel
-def measure_coupling(lists: Lists, multipliers: Floats, scale: Floats, pace: Floats, crowd: Floats, mass: Floats) -> int:
+def measure_coupling(
+    lists: Lists, multipliers: Floats, scale: Floats, pace: Floats, crowd: Floats, mass: Floats
+) -> int:
     """Sum the pace of the sites that each client feels into `crowd`, and each site's clients' scale into `mass`.
 
     Returns the number of such pairs.

@@ -9,9 +9,12 @@ from ..data.core import FREE, OPEN, Core
 from ..data.problem import Problem
 from ..data.solution import Certificate
 from .bound import certify_multipliers
-from .relaxation import E, Point, Relaxation
+from .relaxation import Point, Relaxation
 
-ADD, KEEP, BOX = E("ADD", 3), E("KEEP", 6), E("BOX", 0.1)
+# For each median: the sites that a round may add, and those kept however idle they are.
+ADDED, KEPT = 3, 6
+# How far above its last value a multiplier may rise in a round, as a share of its size: at first, and at least.
+FIRST_BOX, LEAST_BOX = 0.4, 0.1
 
 
 def natural_scale(weights: Floats, multipliers: Floats) -> Floats:
@@ -41,7 +44,7 @@ class WorkingSet:
         #: Whether `gains` are those of all sites at the present multipliers.
         self.fully_priced = False
         self.work = 0
-        self._balance, self._box = 0.1, np.full(problem.n_clients, 0.4)
+        self._balance, self._box = 0.1, np.full(problem.n_clients, FIRST_BOX)
         self._resume = multipliers
         self._idle = np.zeros(problem.n_sites, np.int64)
         # A client near each site, so that sites can be told apart by region whatever the kind of distance.
@@ -57,7 +60,7 @@ class WorkingSet:
         scale, existing = natural_scale(self.problem.weights, self._resume), self.problem.existing
         caps = self._resume + self._box * scale
         self.core = Core.of(self.problem, self.sites, caps)
-        part = self.core.restrict(np.where(np.isin(self.sites, existing), OPEN, FREE).astype(np.int8))
+        part = self.core.restrict(np.where(np.isin(self.sites, existing), OPEN, FREE).astype(np.int8), self._resume)
         start = Point(self._resume, self.openness[self.sites], scale, self._balance).part(part.clients, part.sites)
         lp = Relaxation(part.core, self.p - len(existing), start)
         while lp.iterations < iterations and lp.upper - lp.lower > tolerance and not stop():
@@ -69,7 +72,7 @@ class WorkingSet:
         self.openness[existing], self.openness[self.sites[part.sites]] = 1, lp.point.openness
         near_cap = self._resume >= caps - 0.1 * self._box * scale
         self.pressed = bool(near_cap.any())
-        self._box = np.where(near_cap, np.minimum(1.5 * self._box, 4.0), np.maximum(0.7 * self._box, BOX))
+        self._box = np.where(near_cap, np.minimum(1.5 * self._box, 4.0), np.maximum(0.7 * self._box, LEAST_BOX))
 
     def price(self) -> Certificate:
         reduced = self.problem.reduced_costs(self.multipliers)
@@ -90,16 +93,16 @@ class WorkingSet:
         price = np.partition(gains[np.setdiff1d(sites, self.problem.existing)], -left)[-left]
         violated = np.setdiff1d(np.flatnonzero(gains > price), sites)
         violated = violated[np.argsort(-gains[violated], kind="stable")]
-        best = violated[np.sort(np.unique(self.cells(violated), return_index=True)[1])]
-        added = np.union1d(best[: int(ADD * self.p) + 20], violated[: self.p // 2 + 5])
+        best = violated[np.sort(np.unique(self._cells(violated), return_index=True)[1])]
+        added = np.union1d(best[: ADDED * self.p + 20], violated[: self.p // 2 + 5])
         self._idle[sites] = np.where(self.openness[sites] > 1e-3, 0, self._idle[sites] + 1)
         self._idle[added] = 0
         idle = sites[(self._idle[sites] >= 2) & (gains[sites] < price)]
-        dropped = idle[np.argsort(gains[idle])][: max(0, len(sites) - int(KEEP * self.p) - 50)]
+        dropped = idle[np.argsort(gains[idle])][: max(0, len(sites) - KEPT * self.p - 50)]
         self.openness[dropped] = 0
         self.sites = np.union1d(np.setdiff1d(sites, dropped), added)
 
-    def cells(self, sites: Ints) -> Ints:
+    def _cells(self, sites: Ints) -> Ints:
         """The position in the last core of the working site nearest to each of these; negative if none is near."""
         start, home = self.core.start, self._home[sites]
         listed = start[home] < start[home + 1]

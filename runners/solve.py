@@ -62,7 +62,7 @@ def solve(
         small = method == "auto" and problem.n_clients * problem.n_sites <= SMALL_PAIRS
         gap = OPTIMAL_GAP if small or method in ("exact", "mip") else DEFAULT_GAP
     threads = available_cores() if threads is None else threads
-    _check_settings(gap, time_limit, seed, threads)
+    check_settings(gap, time_limit, seed, threads)
     time_limit = None if time_limit == math.inf else time_limit
     earlier = start if start is None or isinstance(start, Result) else Result.load(start)
 
@@ -120,7 +120,7 @@ def _is_whole(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
-def _check_settings(gap: float, time_limit: float | None, seed: int, threads: int) -> None:
+def check_settings(gap: float, time_limit: float | None, seed: int, threads: int) -> None:
     if not (isinstance(gap, numbers.Real) and 0 <= gap < 1):
         raise InputError(f"gap must be a fraction from 0 to below 1 (0.01 is 1%), not {gap}")
     if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit > 0):

@@ -20,7 +20,7 @@ from ..models.solvers import solve_elsewhere, write_model
 from .formulations import formulate
 from .methods.mip import GAP_SHARE, offer_model_bound
 from .run import Run
-from .solve import _check_settings, choose_kind, choose_p
+from .solve import check_settings, choose_kind, choose_p
 
 BOUND_SCOPE = "the problem with the constraints added to its model"
 
@@ -91,7 +91,7 @@ class Model:
             solver: "highs", another name for Pyomo's SolverFactory, or a solver that the factory made.
             gap: For "highs". Other solvers take theirs in `options`, under their own name for it.
         """
-        _check_settings(gap, time_limit, 0, 1)
+        check_settings(gap, time_limit, 0, 1)
         run = Run(self.problem, self.p, self.kind, gap=gap, time_limit=time_limit)
         if solver == "highs":
             outcome = solve_model(self.pyomo, gap=GAP_SHARE * gap, seconds=run.remaining, options=options)

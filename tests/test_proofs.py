@@ -87,7 +87,9 @@ def test_a_proof_with_any_leaf_removed_is_rejected(proved):
     proof = result.certificate.tree
     for leaf in [k for k, node in enumerate(proof["nodes"]) if "branch" not in node][:10]:
         with pytest.raises(VerificationError, match="proof|bound"):
-            pmedian.verify(problem, with_proof(result, proof | {"nodes": proof["nodes"][:leaf] + proof["nodes"][leaf + 1 :]}))
+            pmedian.verify(
+                problem, with_proof(result, proof | {"nodes": proof["nodes"][:leaf] + proof["nodes"][leaf + 1 :]})
+            )
 
 
 def test_a_proof_with_a_fixing_added_is_rejected(proved):

@@ -39,6 +39,12 @@ class PointDistances(Distances):
         return np.argsort(self.tiling.order if self.sites is self.clients else kd_order(self.site_vectors))
 
     @property
+    def integral(self) -> bool:
+        if self.rounding == "none" and self.metric == "manhattan":
+            return all(np.array_equal(points, np.floor(points)) for points in (self.clients, self.sites))
+        return super().integral
+
+    @property
     def _norm(self) -> int:
         return 1 if self.metric == "manhattan" else 2
 
@@ -72,7 +78,7 @@ class PointDistances(Distances):
 
     def _raw_reach(self, radii: Floats) -> Floats:
         """A raw distance beyond which no pair is within these radii, with room for rounding of both kinds."""
-        widened = np.minimum(radii, self.limit) + self.integral
+        widened = np.minimum(radii, self.limit) + (self.rounding != "none")
         return np.where(radii < 0, -1.0, to_raw(np.maximum(widened, 0), self.metric) * (1 + 1e-9))
 
     def blocks_within(self, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:

@@ -6,7 +6,7 @@ The loops over one tile have a fixed length and no carried sum, so they vectoris
 import numpy as np
 
 from ..arrays import Floats, Indices, Ints
-from ..jit import kernel
+from ..jit import inner_kernel, kernel
 from .metrics import (
     COSINE,
     EARTH_RADIUS_KM,
@@ -25,7 +25,7 @@ NO_ROUNDING, FLOOR, NEAREST, CEIL = range(4)
 Rule = tuple[int, int, float]
 
 
-@kernel
+@inner_kernel
 def reachable_tiles(boxes: Floats, reach: Floats, points: Floats, site: int, metric: int, found: Ints) -> int:
     """Walk the heap-ordered tree of boxes, and list the leaves that the site may reach."""
     leaves, count, node = len(reach) // 2, 0, 1
@@ -47,7 +47,7 @@ def reachable_tiles(boxes: Floats, reach: Floats, points: Floats, site: int, met
     return count
 
 
-@kernel
+@inner_kernel
 def tile_costs(tiles: Floats, weights: Floats, tile: int, points: Floats, site: int, rule: Rule, out: Floats) -> None:
     metric, rounding, limit = rule
     for k in range(TILE):
@@ -72,7 +72,9 @@ def tile_costs(tiles: Floats, weights: Floats, tile: int, points: Floats, site: 
     elif metric in (HAVERSINE, TSPLIB_GEO):
         diameter = 2 * (EARTH_RADIUS_KM if metric == HAVERSINE else TSPLIB_RADIUS_KM)
         for k in range(TILE):
-            out[k] = diameter * np.arcsin(min(np.sqrt(out[k]) / 2, 1.0))
+            out[k] = min(np.sqrt(out[k]) / 2, 1.0)
+        for k in range(TILE):
+            out[k] = diameter * np.arcsin(out[k])
     if rounding == CEIL:
         for k in range(TILE):
             out[k] = np.ceil(out[k])

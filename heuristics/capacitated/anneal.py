@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.jit import kernel
+from ...data.jit import inner_kernel, kernel
 
 #: An array of one of the record types below. Few arrays keep the calls between kernels cheap.
 Records = Any
@@ -40,14 +40,14 @@ MOST_LIFTED = 10
 STEPS_PER_PRICE = 64
 
 
-@kernel
+@inner_kernel
 def draw(search: Any, count: int) -> int:
     """A whole number below `count`, from a linear congruential generator (Knuth's MMIX constants)."""
     search.random = search.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return int(np.int64(((search.random >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)))
 
 
-@kernel
+@inner_kernel
 def link(clients: Records, slots: Records, client: int, slot: int) -> None:
     one, home = clients[client], slots[slot]
     one.slot, one.next, one.previous = slot, home.first, NONE
@@ -56,7 +56,7 @@ def link(clients: Records, slots: Records, client: int, slot: int) -> None:
     home.first, home.size, home.load = client, home.size + 1, home.load + one.load
 
 
-@kernel
+@inner_kernel
 def unlink(clients: Records, slots: Records, client: int) -> None:
     one = clients[client]
     home = slots[one.slot]
@@ -70,7 +70,7 @@ def unlink(clients: Records, slots: Records, client: int) -> None:
     home.load = home.load - one.load if home.size else 0.0
 
 
-@kernel
+@inner_kernel
 def touch(search: Any, slots: Records, journal: Ints, slot: int) -> None:
     """Remember the slot as it was before this step."""
     home = slots[slot]
@@ -81,7 +81,7 @@ def touch(search: Any, slots: Records, journal: Ints, slot: int) -> None:
         search.touched += 1
 
 
-@kernel
+@inner_kernel
 def lift(search: Any, clients: Records, slots: Records, journal: Ints, costs: Floats, client: int) -> None:
     slot = clients[client].slot
     touch(search, slots, journal, slot)
@@ -91,7 +91,7 @@ def lift(search: Any, clients: Records, slots: Records, journal: Ints, costs: Fl
     unlink(clients, slots, client)
 
 
-@kernel
+@inner_kernel
 def place_median(search: Any, slots: Records, sites: Records, slot: int, site: int) -> None:
     """Put the slot's median on a site, or on NONE."""
     home = slots[slot]
@@ -103,7 +103,7 @@ def place_median(search: Any, slots: Records, sites: Records, slot: int, site: i
         sites[site].slot, home.room = slot, sites[site].room
 
 
-@kernel
+@inner_kernel
 def cluster_cost(clients: Records, costs: Floats, first: int, site: int) -> float:
     total, client = 0.0, first
     while client != NONE:
@@ -111,7 +111,7 @@ def cluster_cost(clients: Records, costs: Floats, first: int, site: int) -> floa
     return total
 
 
-@kernel
+@inner_kernel
 def ruin(search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, tables: Tables) -> None:
     """Around a random client, perhaps close, open or slide a median, and then lift a few clients."""
     costs, near_sites, near_clients = tables
@@ -161,7 +161,7 @@ def ruin(search: Any, clients: Records, slots: Records, sites: Records, journal:
         k += 1
 
 
-@kernel
+@inner_kernel
 def recreate(
     search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, costs: Floats, near_sites: Ints
 ) -> None:
@@ -194,7 +194,7 @@ def recreate(
             slots[best].changed = slots[clients[client].old_slot].changed = 1
 
 
-@kernel
+@inner_kernel
 def recentre(
     search: Any, clients: Records, slots: Records, sites: Records, costs: Floats, near_sites: Ints, slot: int
 ) -> None:
@@ -214,7 +214,7 @@ def recentre(
     place_median(search, slots, sites, slot, best)
 
 
-@kernel
+@inner_kernel
 def undo(search: Any, clients: Records, slots: Records, sites: Records, journal: Ints) -> None:
     for k in range(search.lifted):
         client = journal[LIFTED, k]

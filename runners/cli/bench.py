@@ -70,7 +70,7 @@ def bench(
     The time limit is for each row. Absent instances are skipped.
     """
     from ..bench.papers import SUITES
-    from ..solve import _check_settings
+    from ..solve import check_settings
 
     titles = {name: table.title for name, table in SUITES.items()} | {name: own[0] for name, own in _OWN.items()}
     if suite is None:
@@ -83,7 +83,7 @@ def bench(
     check_suffix(out, [".csv"])
     check_outputs([out, campaign.journal_for(out)])
     threads = available_cores() if limits.threads is None else limits.threads
-    _check_settings(limits.gap or 0.0, limits.time_limit, limits.seed, threads)
+    check_settings(limits.gap or 0.0, limits.time_limit, limits.seed, threads)
     if suite in _OWN:
         report = _OWN[suite][1](choices, vars(limits) | {"threads": threads})
     else:
@@ -179,7 +179,16 @@ def _scale(choices: Choices, limits: Mapping[str, Any]) -> Report:
     )
 
 
+def _kernel(choices: Choices, limits: Mapping[str, Any]) -> Report:
+    from ..bench.kernel import COLUMNS, SIZES, kernel_cell
+
+    cells = [kernel_cell(name, limits["threads"], limits["seed"]) for name in selected(SIZES, choices.only)]
+    remark = "Streamed is the number of entries, of 12 bytes, that a plain sum reads from main memory in a second."
+    return Report(cells, COLUMNS, _KERNEL_SHOWN, [remark])
+
+
 _OWN = {
+    "kernel": ("The dual iteration's speed beside the machine's streaming rate", _kernel),
     "peers": ("spopt, pbp-pmedian, FasterPAM and KMeans beside ours", _peers),
     "scale": ("Generated instances of up to a million points: time, gap and memory", _scale),
 }
@@ -209,6 +218,15 @@ _PEERS_SHOWN: Shown = {
     "startup_seconds": ("Start-up", _seconds),
     "first_call_seconds": ("First call", _seconds),
     "compile_seconds": ("Compile", _seconds),
+}
+_KERNEL_SHOWN: Shown = {
+    "row": ("Row", str),
+    "threads": ("Threads", str),
+    "entries": ("Entries", "{:,}".format),
+    "iteration_ms": ("Iteration, ms", _seconds),
+    "entries_per_second": ("Entries/s", "{:.2e}".format),
+    "streamed_per_second": ("Streamed/s", "{:.2e}".format),
+    "share": ("Share", "{:.0%}".format),
 }
 _SCALE_SHOWN: Shown = {
     "row": ("Row", str),

@@ -10,35 +10,41 @@ from ..pmp.search import Search, promising_sites
 from ..run import Run
 
 # Branching is tried on reduced problems of up to this many pairs: a small one early, a larger one last.
-SMALL_PROOF, LARGE_PROOF = 150_000, 1_500_000
+SMALL_PROOF, LARGE_PROOF = 150_000, 600_000
+# A tree grows with the number of medians in doubt, so with more than these the early one is not tried.
+FEW_MEDIANS = 50
 
 
 def solve_auto(run: Run) -> None:
-    working = bound_and_search(run)
-    if working is not None and not run.over and (proof := Proof(run, working)).entries() <= LARGE_PROOF:
+    if (stages := bound_and_search(run)) is None:
+        return
+    working, search = stages
+    if (proof := Proof(run, working)).entries() <= LARGE_PROOF:
         _branch_while_it_pays(proof, most=1.6e10)
+    if not run.over:
+        from ..pmp.core_mip import solve_elite_core
+
+        solve_elite_core(search)
 
 
-def bound_and_search(run: Run) -> WorkingSet | None:
-    """Every stage but the last branching. Each is skipped once the run is over."""
+def bound_and_search(run: Run) -> tuple[WorkingSet, Search] | None:
+    """The stages that `auto` and `exact` share. Returns None if they end the run."""
     working = start_working_set(run)
     if working is None:
         return None
     raise_bound(run, working, max(0.3 * run.target_gap, 1e-5))
     if not run.over:
-        Search(run, working.point, promising_sites(run, working, 5 * run.p + 50), 0.5).improve(8, 1e11, 1e9)
+        narrow = Search(run, working.point, promising_sites(run, working, 5 * run.p + 50), reach=0.5)
+        narrow.improve(patience=8, budget=1e11, quiet_work=1e9)
     if run.gap < 10 * max(run.target_gap, 1e-5):
         raise_bound(run, working, 0.3 * run.target_gap, rounds=12)
-    if not run.over and run.p <= 50 and (proof := Proof(run, working)).entries() <= SMALL_PROOF:
-        proof.branch(1e9)
-    if not run.over:
-        wide = Search(run, working.point, promising_sites(run, working, 8 * run.p + 600), 0.8, whole_dives=0)
-        wide.improve(120, 2e11, 5e9)
-    if not run.over:
-        from ..pmp.core_mip import solve_elite_core
-
-        solve_elite_core(wide)
-    return working
+    if not run.over and run.p <= FEW_MEDIANS and (proof := Proof(run, working)).entries() <= SMALL_PROOF:
+        proof.branch(6e8)
+    if run.over:
+        return None
+    wide = Search(run, working.point, promising_sites(run, working, 8 * run.p + 600), reach=0.7, whole_dives=0)
+    wide.improve(patience=min(150, 20 + run.p // 2), budget=1.5e11, quiet_work=5e9)
+    return None if run.over else (working, wide)
 
 
 def _branch_while_it_pays(proof: Proof, most: float) -> None:

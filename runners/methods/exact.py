@@ -2,8 +2,8 @@
 
 import math
 
-from ...data.memory import require_memory
 from ...data.errors import InputError
+from ...data.memory import require_memory
 from ..pmp.proof import Proof
 from ..run import Run
 from .auto import bound_and_search
@@ -13,10 +13,9 @@ BYTES_PER_PAIR = 60
 
 
 def solve_exact(run: Run) -> None:
-    working = bound_and_search(run)
-    if working is None or run.over:
+    if (stages := bound_and_search(run)) is None:
         return
-    proof = Proof(run, working)
+    proof = Proof(run, stages[0])
     try:
         require_memory(int(BYTES_PER_PAIR * proof.entries()), "branching on the sites that remain")
     except InputError as refusal:

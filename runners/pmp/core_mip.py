@@ -1,5 +1,7 @@
 """HiGHS on the sites that the dives liked best: an exact answer where they only sampled."""
 
+from typing import Any
+
 import numpy as np
 
 from ...data.core import CLOSED, FREE, OPEN
@@ -9,7 +11,9 @@ from ...models.sites import NO_SITES
 from .search import Search
 
 # HiGHS cannot be given a budget of work, so the model is kept to a size that it solves in a second or two.
-MEDIANS, LEVELS, NODES = 100, 6000, 30
+MEDIANS, LEVELS, NODES = 60, 4000, 10
+# The start is good, and the dives have already searched around it.
+OPTIONS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_allow_restart": False}
 
 
 def solve_elite_core(search: Search) -> None:
@@ -30,8 +34,12 @@ def solve_elite_core(search: Search) -> None:
         caps = np.where(part.core.caps > run.objective, np.inf, part.core.caps)
         if len(rivals[:count]) and len(shared_levels(rows, caps, NO_SITES)) <= LEVELS:
             start = np.flatnonzero(search.best[part.sites])
-            limits = {"node_limit": NODES, "seconds": run.remaining, "should_stop": lambda: run.remaining == 0}
-            choice = solve_radius(rows, caps, free_medians, start=start, gap=1e-7, **limits)
+            limits: dict[str, Any] = {
+                "node_limit": NODES,
+                "seconds": run.remaining,
+                "should_stop": lambda: run.remaining == 0,
+            }
+            choice = solve_radius(rows, caps, free_medians, start=start, gap=1e-7, options=OPTIONS, **limits)
             if choice.rows is not None:
                 is_open = trial == OPEN
                 is_open[part.sites[choice.rows]] = True

@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.core import CLOSED, FREE, OPEN
 from ...data.solution import Certificate
 from ...heuristics.seeding import spread_sites
 from ...heuristics.swap import swap_search
 from ...lagrange.bound import safe_bound
 from ...lagrange.diving import round_openness
-from ...lagrange.relaxation import E
 from ...lagrange.working_set import WorkingSet
 from ..feasibility import find_cover
 from ..run import Run
 
-ITERATIONS = int(E("IT", 120))
-SAMPLE_PER_MEDIAN = int(E("SAMPLE", 40))
-V = E("V", 0)
+ITERATIONS = 120
+SAMPLE_PER_MEDIAN = 40
 
 
 def start_working_set(run: Run) -> WorkingSet | None:
     """Offer a first solution and bound. Returns None when nothing is left to choose, or no solution was found."""
     problem, p = run.problem, run.p
     run.enter("start")
-    nearest, least = (column[:, 0] for column in problem.nearest_costs(np.arange(problem.n_sites), 1))
+    positions, costs = problem.nearest_costs(np.arange(problem.n_sites), 1)
+    nearest, least = positions[:, 0], costs[:, 0]
     run.offer_certificate(Certificate(safe_bound(least, np.zeros(p), problem.integral), least), "nearest sites")
     sites = spread_sites(problem, _kept_sites(run), p, nearest, run.rng)
     run.offer_sites(sites, "seeding")
@@ -37,8 +37,11 @@ def start_working_set(run: Run) -> WorkingSet | None:
     if p in (problem.n_sites, len(problem.existing)):
         run.offer_certificate(Certificate(safe_bound(paid[:, 0], np.zeros(p), problem.integral), paid[:, 0]), "dual")
         return None
-    multipliers = multipliers_between(paid) if run.start_multipliers is None else run.start_multipliers
-    sites = spread_sites(problem, sites, min(problem.n_sites, 4 * p + 10), nearest, run.rng)
+    count = min(problem.n_sites, 4 * p + 10)
+    if (multipliers := run.start_multipliers) is None:
+        multipliers, sites = multipliers_between(paid), spread_sites(problem, sites, count, nearest, run.rng)
+    else:
+        sites = np.union1d(sites, np.argsort(problem.reduced_costs(multipliers), kind="stable")[: 2 * count])
     return WorkingSet(problem, p, sites, multipliers, nearest)
 
 
@@ -62,9 +65,8 @@ def raise_bound(run: Run, working: WorkingSet, precision: float, rounds: int = 6
     for _ in range(rounds):
         if run.over:
             return
-        lag = max(precision * run.objective, 0.0)
+        first, lag = not working.work, max(precision * run.objective, 0.0)
         working.optimise(ITERATIONS * (1 + len(bounds) // 6), 0.2 * lag, lambda: run.remaining == 0)
-        _round_solution(run, working)
         if 2 * sample < n_sites:
             # While the multipliers are far off, a sample of the sites shows the way as well as all of them.
             value = working.price_some(run.rng.choice(n_sites, sample, replace=False))
@@ -74,22 +76,25 @@ def raise_bound(run: Run, working: WorkingSet, precision: float, rounds: int = 6
             run.offer_certificate(certificate, "dual")
             value = certificate.bound
             bounds.append(max([value, *bounds[-1:]]))
-        if V:
-            print(f"{run.seconds:.2f} ws {len(working.sites)} nnz {len(working.core.costs) / run.problem.n_clients:.1f} smp {sample}", *(f"{100 * (1 - v / run.objective):.5f}" for v in (value, working.lower, working.upper)), working.pressed, working._balance, run.objective)
+        # An LP that lacks sites it badly wants is not worth rounding, except for a first decent solution.
+        if first or working.lower - value < 0.015 * run.objective:
+            _round_solution(run, working)
         working.renew()
         # Precision is wasted on a bound that is far from the incumbent anyway.
-        lag = max(lag, 0.02 * (min(run.objective, working.upper * 1.0003) - value))
+        out_of_reach = min(0.3 * (run.objective - working.upper), 1e-5 * run.objective)
+        lag = max(lag, out_of_reach, 0.02 * (min(run.objective, working.upper * 1.0003) - value))
         solved = bounds and not working.pressed and working.upper - value <= lag
         if solved or (len(bounds) > 8 and bounds[-1] - bounds[-5] <= lag and working.lower - value <= lag):
             return
 
 
 def _round_solution(run: Run, working: WorkingSet) -> None:
-    sites = working.sites
+    """Open the sites of greatest y, and swap among the LP's support."""
+    sites, y = working.sites, working.openness[working.sites]
     existing = np.isin(sites, run.problem.existing)
-    part = working.core.restrict(existing.astype(np.int8))
-    is_open = round_openness(working.openness[sites[part.sites]], run.p - int(existing.sum()))
+    rounded = round_openness(y + 2 * existing, run.p)
+    part = working.core.restrict(np.select([existing, rounded | (y > 0.02)], [OPEN, FREE], CLOSED).astype(np.int8))
     # The working set's caps hug the multipliers, and understate what a client pays when it loses its site.
-    core = replace(part.core, caps=E("CAPX", 1.3) * part.core.caps)
-    is_open = swap_search(core, core.by_site(), is_open, passes=3)
+    core = replace(part.core, caps=1.3 * part.core.caps)
+    is_open = swap_search(core, core.by_site(), rounded[part.sites], passes=3)
     run.offer_sites(np.concatenate([sites[existing], sites[part.sites[is_open]]]), "rounding")

@@ -8,11 +8,9 @@ from ...data.solution import Certificate
 from ...lagrange.bound import round_up
 from ...lagrange.branching import Tree
 from ...lagrange.fixing import enough_to_prune, fix_sites
-from ...lagrange.relaxation import E, Point
+from ...lagrange.relaxation import Point
 from ...lagrange.working_set import WorkingSet
 from ..run import Run
-
-V = E("V", 0)
 
 
 class Proof:
@@ -34,16 +32,16 @@ class Proof:
     def enough(self) -> float:
         return enough_to_prune(self.run.objective, self.run.target_gap, self.run.problem.integral)
 
-    def caps(self, reach: float = np.inf) -> Floats:
-        """Costs above which a pair is left out. With no `reach`, no better solution can use such a pair."""
+    def _caps(self, reach: float) -> Floats:
+        """Costs above which a pair is left out. No better solution uses one, unless `reach` is what limits it."""
         point = self._point
         room = 1.01 * max(self.run.objective - self.fixing.value, 0.0) + 1e-9 * point.scale
         return point.multipliers + np.minimum(room, reach * point.scale)
 
-    def entries(self, reach: float | None = None) -> float:
+    def entries(self) -> float:
         """About how many pairs the core of the remaining sites holds."""
         sample = self.sites[:: max(1, len(self.sites) // 50)]
-        rows = self.run.problem.cost_rows(self.caps(reach or self._reach), sample)
+        rows = self.run.problem.cost_rows(self._caps(self._reach), sample)
         return len(rows.costs) * len(self.sites) / len(sample)
 
     def branch(self, budget: float) -> None:
@@ -74,7 +72,7 @@ class Proof:
         return max(0.0, self.enough() - (self.tree or self.fixing).value)
 
     def _plant(self) -> Tree:
-        core = Core.of(self.run.problem, self.sites, self.caps(self._reach))
+        core = Core.of(self.run.problem, self.sites, self._caps(self._reach))
         start = Point(self._point.multipliers, self._point.openness[self.sites], self._point.scale)
         self.tree = Tree(core, self.run.p, self.states, start, self.enough, self._found)
         return self.tree
@@ -84,8 +82,6 @@ class Proof:
 
     def _offer(self, tree: Tree) -> None:
         bound = round_up(min(tree.value, self.fixing.excluded), self.run.problem.integral)
-        if V:
-            print(f"{self.run.seconds:.2f} nodes {tree.nodes} open {tree.open_nodes} work {tree.work:.3g} sites {len(self.sites)} nnz {len(tree.core.costs)} gap {100 * (1 - tree.value / self.run.objective):.5f}", self._reach)
         if bound > self.run.certified_bound:
             proof = {"kind": "branching", "open": self.fixing.to_open.tolist(), "close": self.fixing.to_close.tolist()}
             certificate = Certificate(bound, tree.base, proof | {"nodes": tree.proof(self.sites)})

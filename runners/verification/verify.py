@@ -66,9 +66,11 @@ def _cost_of_medians(problem: Problem, result: Result, assignment: Ints) -> floa
     shut = [problem.site_ids[site] for site in np.setdiff1d(problem.existing, sites)]
     _require(not shut, f"the medians leave out existing sites: {name_some(shut)}")
     distances = problem.distances.paired(np.arange(problem.n_clients), sites[assignment])
-    stranded = [problem.client_ids[client] for client in np.flatnonzero(np.isinf(distances))]
+    stranded = [problem.client_ids[client] for client in np.flatnonzero(np.isinf(distances)).tolist()]
     _require(not stranded, f"these clients are assigned to medians they cannot reach: {name_some(stranded)}")
-    _require((result.problem == "cpmp") == (problem.capacities is not None), f"the input is no {result.problem} problem")
+    _require(
+        (result.problem == "cpmp") == (problem.capacities is not None), f"the input is no {result.problem} problem"
+    )
     if problem.capacities is not None:
         loads = np.bincount(assignment, problem.loads, result.p)
         over = [medians[k] for k in np.flatnonzero(loads > problem.capacities[sites] * (1 + CAPACITY_TOLERANCE))]
@@ -82,7 +84,9 @@ def _cost_of_centres(problem: Problem, result: Result, assignment: Ints) -> floa
     except InputError as error:
         raise VerificationError(f"the input is no {result.problem} problem: {error}") from error
     centres = np.asarray(result.centres, float)
-    _require(centres.shape == (result.p, points.shape[1]), f"the centres are not {result.p} points of the input's space")
+    _require(
+        centres.shape == (result.p, points.shape[1]), f"the centres are not {result.p} points of the input's space"
+    )
     _require(np.isfinite(centres).all(), "the centres have coordinates that are not finite")
     squares = np.square(points - centres[assignment]).sum(axis=1)
     return math.fsum(problem.weights * (squares if result.problem == "ssc" else np.sqrt(squares)))

@@ -6,7 +6,7 @@ from typing import Any
 from ...data.problem import Problem
 from ...data.result import Result
 from ..registry import find_method, read_parameters
-from ..solve import _check_settings, choose_kind, choose_p
+from ..solve import check_settings, choose_kind, choose_p
 from .cells import Row
 
 RESULT_COLUMNS = ("objective", "lower_bound", "gap", "status", "stopped_by", "bound_source", "seconds")
@@ -18,7 +18,7 @@ def check_request(problem: Problem, p: int | None, settings: Mapping[str, Any]) 
     choose_p(problem, p, kind)
     read_parameters(method, find_method(method, kind), settings.get("parameters") or {})
     threads = 1 if settings.get("threads") is None else settings["threads"]
-    _check_settings(settings.get("gap") or 0.0, settings.get("time_limit"), settings.get("seed", 0), threads)
+    check_settings(settings.get("gap") or 0.0, settings.get("time_limit"), settings.get("seed", 0), threads)
 
 
 def result_row(result: Result) -> Row:
