@@ -34,13 +34,15 @@ class Core:
     costs: Floats
     caps: Floats
     n_sites: int
+    #: The clients in an order that keeps neighbours together.
+    order: Ints
 
     @classmethod
     def of(cls, problem: Problem, sites: Ints, caps: Floats) -> "Core":
         rows = problem.cost_rows(caps, sites)
         start, listed, costs = transpose(rows.start, rows.clients, rows.costs, len(caps))
         _in_shares(len(caps), _sort_lists, start, listed, costs)
-        return cls(start, listed, costs, caps, len(sites))
+        return cls(start, listed, costs, caps, len(sites), problem.distances.client_order)
 
     @property
     def n_clients(self) -> int:
@@ -56,8 +58,8 @@ class Core:
     def restrict(self, states: States, multipliers: Floats | None = None) -> "Restriction":
         """What is left to decide once sites are fixed open or closed.
 
-        Clients are ordered by how many sites cost less than their multiplier. The processor can then predict where
-        the walk along each list ends, which makes an iteration up to twice as fast.
+        Clients are numbered by how many sites cost less than their multiplier, then with neighbours together. The
+        processor can then predict where the walk along each list ends, and finds the sites in its cache.
         """
         free = np.flatnonzero(states == FREE)
         renumbered = np.where(states == OPEN, -2, -1).astype(np.int32)
@@ -65,11 +67,12 @@ class Core:
         table, levels = (self.start, self.sites, self.costs), self.caps if multipliers is None else multipliers
         counts, depths, caps = np.empty(self.n_clients, np.int64), np.empty(self.n_clients, np.uint8), self.caps.copy()
         _in_shares(self.n_clients, _count_free, table, renumbered, levels, caps, counts, depths)
-        clients = np.flatnonzero(counts)
-        clients = clients[np.argsort(depths[clients], kind="stable")]
+        clients = self.order[counts[self.order] > 0]
+        by_depth, order = np.argsort(depths[clients], kind="stable"), np.empty(len(clients), np.int64)
+        clients, order[by_depth] = clients[by_depth], np.arange(len(clients))
         start = np.zeros(len(clients) + 1, np.int64)
         np.cumsum(counts[clients], out=start[1:])
-        core = Core(start, np.empty(start[-1], np.int32), np.empty(start[-1]), caps[clients], len(free))
+        core = Core(start, np.empty(start[-1], np.int32), np.empty(start[-1]), caps[clients], len(free), order)
         _in_shares(len(clients), _copy_free, table, renumbered, clients, (core.start, core.sites, core.costs))
         return Restriction(core, clients, free, caps, float(caps[counts == 0].sum()))
 

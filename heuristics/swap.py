@@ -25,7 +25,10 @@ def _descend(lists: Table, rows: Table, caps: Floats, is_open: Flags, opened: In
     loss, relief, touched = np.zeros(n_sites + 1), np.zeros(n_sites + 1), np.empty(n_sites + 1, np.int64)
     for client in range(len(caps)):
         _reassign(lists, caps, is_open, client, nearest, paid, loss)
-    cheapest, quiet, site = _cheapest_to_close(opened, loss), 0, -1
+    slot = np.empty(n_sites, np.int64)
+    for k in range(len(opened)):
+        slot[opened[k]] = k
+    cheapest, quiet, swaps, site = _cheapest_to_close(opened, loss), 0, 0, -1
     for _ in range(passes * n_sites):
         if quiet == n_sites:
             return
@@ -53,9 +56,11 @@ def _descend(lists: Table, rows: Table, caps: Floats, is_open: Flags, opened: In
                     if costs[entry] <= paid[clients[entry], 1]:
                         _reassign(lists, caps, is_open, clients[entry], nearest, paid, loss)
             loss[leaving] = 0.0
-            for k in range(len(opened)):
-                opened[k] = site if opened[k] == leaving else opened[k]
-            cheapest, quiet = _cheapest_to_close(opened, loss), 0
+            slot[site], swaps, quiet = slot[leaving], swaps + 1, 0
+            opened[slot[site]] = site
+            # With many medians, finding the cheapest after every swap would cost more than the swaps do.
+            if leaving == cheapest or swaps % (1 + len(opened) // 200) == 0:
+                cheapest = _cheapest_to_close(opened, loss)
 
 
 @kernel

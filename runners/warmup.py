@@ -70,6 +70,7 @@ def exercises() -> Iterator[Exercise]:
     yield Exercise("points with a distance limit", Problem.from_points(points, max_distance=0.27), 7)
     yield Exercise("latitudes and longitudes", Problem.from_points(points, metric="haversine"), 5)
     yield Exercise("points in space", generators.uniform(30, dimension=3), 3, "ssc")
+    yield Exercise("points in many dimensions", generators.uniform(30, dimension=32), 3)
     yield Exercise("a network", generators.roads(300), 6)
     # Random costs and lattices leave a wide dual gap, which takes the default method through its later stages.
     costs = rng.random((50, 50))

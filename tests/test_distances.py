@@ -33,6 +33,14 @@ def test_fast_answers_equal_the_plain_table(shape, seed):
     assert visits.max() <= 1 and visits[table < caps[:, None]].all()
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "cosine"])
+def test_pricing_in_many_dimensions_equals_the_plain_table(metric):
+    problem = Problem.from_points(np.random.default_rng(0).normal(size=(150, 27)), metric=metric)
+    table = cost_table(problem)
+    multipliers = np.median(table, axis=1)
+    assert problem.reduced_costs(multipliers) == pytest.approx(np.minimum(table - multipliers[:, None], 0).sum(axis=0))
+
+
 @pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "manhattan", "cosine"])
 def test_metrics_agree_with_scipy(metric):
     points = np.random.default_rng(0).normal(size=(20, 4))

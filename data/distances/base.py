@@ -79,6 +79,11 @@ class Distances(ABC):
         """Whether every pair is known to be allowed."""
         return self.limit == np.inf
 
+    @property
+    def client_order(self) -> Ints:
+        """The clients with neighbours together, as far as that is known."""
+        return np.arange(self.n_clients)
+
     def limited(self, limit: float) -> Self:
         """A copy in which the pairs farther than `limit`, and no others, are forbidden by distance."""
         other = copy(self)

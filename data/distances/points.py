@@ -11,8 +11,10 @@ from ..rows import CostRows
 from ..threads import parallel_map, split_range, thread_count
 from .base import BLOCK_ENTRIES, ROUNDINGS, Distances, reach
 from .metrics import ALL_METRICS, embed, from_raw, to_raw
-from .tiles import TILE, Rule, collect_rows, price_sites
+from .tiles import TILE, Rule, collect_rows, price_sites, price_without_boxes
 from .tiling import Tiling, kd_order
+
+BOX_DIMENSIONS = 20
 
 
 class PointDistances(Distances):
@@ -33,6 +35,10 @@ class PointDistances(Distances):
     @cached_property
     def tiling(self) -> Tiling:
         return Tiling(self.client_vectors)
+
+    @property
+    def client_order(self) -> Ints:
+        return self.tiling.order
 
     @cached_property
     def site_rank(self) -> Ints:
@@ -123,8 +129,13 @@ class PointDistances(Distances):
     def reduced_costs(self, weights: Floats, multipliers: Floats, sites: Ints) -> Floats:
         tiled, order = self._tiled(weights, multipliers), np.argsort(self.site_rank[sites])
         points, reduced = self.site_vectors[sites[order]], np.empty(len(sites))
-        parts = parallel_map(lambda part: price_sites(*tiled, points[part], self._rule), self._shares(len(sites)))
-        reduced[order] = np.concatenate(parts)
+
+        def price(part: slice) -> Floats:
+            if points.shape[1] > BOX_DIMENSIONS:
+                return price_without_boxes(tiled[0], *tiled[3:], points[part], self._rule)
+            return price_sites(*tiled, points[part], self._rule)
+
+        reduced[order] = np.concatenate(parallel_map(price, self._shares(len(sites))))
         return reduced
 
     def _shares(self, count: int) -> list[slice]:

@@ -52,7 +52,21 @@ def tile_costs(tiles: Floats, weights: Floats, tile: int, points: Floats, site: 
     metric, rounding, limit = rule
     for k in range(TILE):
         out[k] = 0.0
-    for axis in range(points.shape[1]):
+    # Four axes at a time spare three of four stores, and add in the same order.
+    quartets = 0 if metric == MANHATTAN else points.shape[1] // 4 * 4
+    for axis in range(0, quartets, 4):
+        first, second, third, fourth = (
+            tiles[tile, axis],
+            tiles[tile, axis + 1],
+            tiles[tile, axis + 2],
+            tiles[tile, axis + 3],
+        )
+        a, b, c, d = points[site, axis], points[site, axis + 1], points[site, axis + 2], points[site, axis + 3]
+        for k in range(TILE):
+            da, db = first[k] - a, second[k] - b
+            dc, dd = third[k] - c, fourth[k] - d
+            out[k] = out[k] + da * da + db * db + dc * dc + dd * dd
+    for axis in range(quartets, points.shape[1]):
         at = points[site, axis]
         if metric == MANHATTAN:
             for k in range(TILE):
@@ -114,6 +128,25 @@ def price_sites(
         for k in range(TILE):
             total += lanes[k]
         reduced[site] = total
+    return reduced
+
+
+@kernel
+def price_without_boxes(tiles: Floats, weights: Floats, multipliers: Floats, points: Floats, rule: Rule) -> Floats:
+    """The same sums in many dimensions, where boxes prune nothing. A tile serves many sites while it is in cache."""
+    reduced, costs, lanes = np.zeros(len(points)), np.empty(TILE), np.empty((TILE, TILE))
+    for first in range(0, len(points), TILE):
+        sites = min(TILE, len(points) - first)
+        lanes.fill(0.0)
+        for tile in range(len(tiles)):
+            for row in range(sites):
+                tile_costs(tiles, weights, tile, points, first + row, rule, costs)
+                for k in range(TILE):
+                    gain = costs[k] - multipliers[tile, k]
+                    lanes[row, k] += gain if gain < 0 else 0.0
+        for row in range(sites):
+            for k in range(TILE):
+                reduced[first + row] += lanes[row, k]
     return reduced
 
 

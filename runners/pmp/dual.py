@@ -67,7 +67,8 @@ def raise_bound(run: Run, working: WorkingSet, precision: float, rounds: int = 6
             return
         first, lag = not working.work, max(precision * run.objective, 0.0)
         working.optimise(ITERATIONS * (1 + len(bounds) // 6), 0.2 * lag, lambda: run.remaining == 0)
-        if 2 * sample < n_sites:
+        # Only full pricing gives a bound, so there must be one before half the time is gone.
+        if 2 * sample < n_sites and (bounds or run.remaining > run.seconds):
             # While the multipliers are far off, a sample of the sites shows the way as well as all of them.
             value = working.price_some(run.rng.choice(n_sites, sample, replace=False))
             sample = int(sample * (4 if working.lower - value < 2e-3 * run.objective else 1.2))
