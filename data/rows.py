@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Floats, Indices, Ints
+from .threads import parallel_map, split_range
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,16 @@ class CostRows:
     def stack(cls, parts: Sequence["CostRows"]) -> "CostRows":
         if len(parts) == 1:
             return parts[0]
-        counts = np.concatenate([np.diff(part.start) for part in parts])
-        clients = np.concatenate([part.clients for part in parts])
-        return cls.from_counts(counts, clients, np.concatenate([part.costs for part in parts]))
+        ends = np.cumsum([0, *(len(part.costs) for part in parts)])
+        clients, costs = np.empty(ends[-1], np.int32), np.empty(ends[-1])
+
+        def copy(numbers: slice) -> None:
+            entries = slice(ends[numbers.start], ends[numbers.stop])
+            np.concatenate([part.clients for part in parts[numbers]], out=clients[entries])
+            np.concatenate([part.costs for part in parts[numbers]], out=costs[entries])
+
+        parallel_map(copy, split_range(len(parts), 1 if ends[-1] > 500_000 else len(parts)))
+        return cls.from_counts(np.concatenate([np.diff(part.start) for part in parts]), clients, costs)
 
     def row_of_entries(self) -> Indices:
         return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.start))

@@ -8,16 +8,19 @@ from ..data.jit import inner_kernel, kernel
 from ..data.rows import CostRows
 
 
-def swap_search(core: Core, rows: CostRows, is_open: Flags, passes: int = 50) -> Flags:
-    """Swap one site for another while that lowers the core's cost. `rows` is `core.by_site()`."""
-    is_open = is_open.copy()
+def swap_search(core: Core, rows: CostRows, is_open: Flags, order: Ints | None = None, passes: int = 50) -> Flags:
+    """Swap one site for another while that lowers the core's cost. `rows` is `core.by_site()`.
+
+    Sites are tried in `order`. The first gain found is taken, so the most promising should come first.
+    """
+    is_open, order = is_open.copy(), np.arange(len(is_open)) if order is None else order
     lists, table = (core.start, core.sites, core.costs), (rows.start, rows.clients, rows.costs)
-    _descend(lists, table, core.caps, is_open, np.flatnonzero(is_open), passes)
+    _descend(lists, table, core.caps, is_open, np.flatnonzero(is_open), order, passes)
     return is_open
 
 
 @kernel
-def _descend(lists: Table, rows: Table, caps: Floats, is_open: Flags, opened: Ints, passes: int) -> None:
+def _descend(lists: Table, rows: Table, caps: Floats, is_open: Flags, opened: Ints, order: Ints, passes: int) -> None:
     start, clients, costs = rows
     n_sites = len(is_open)
     # Index n_sites stands for "no listed site is open".
@@ -28,11 +31,11 @@ def _descend(lists: Table, rows: Table, caps: Floats, is_open: Flags, opened: In
     slot = np.empty(n_sites, np.int64)
     for k in range(len(opened)):
         slot[opened[k]] = k
-    cheapest, quiet, swaps, site = _cheapest_to_close(opened, loss), 0, 0, -1
-    for _ in range(passes * n_sites):
+    cheapest, quiet, swaps = _cheapest_to_close(opened, loss), 0, 0
+    for visit in range(passes * n_sites):
         if quiet == n_sites:
             return
-        site, quiet = (site + 1) % n_sites, quiet + 1
+        site, quiet = order[visit % n_sites], quiet + 1
         if is_open[site]:
             continue
         gain, count = 0.0, 0

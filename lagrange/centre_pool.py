@@ -26,6 +26,8 @@ class CentrePool(WorkingSet):
         """`centres` must hold more than p points."""
         pooled = on_centres(problem, kind, centres)
         super().__init__(pooled, p, np.arange(len(centres)), multipliers, np.zeros(problem.n_clients, np.int64))
+        # The pool's tables are indexed by centre.
+        self.sites = np.arange(len(centres))
         self.original, self.kind, self.centres = problem, kind, centres
         self.points = np.array(client_points(problem, kind), float, order="C")
         self._unused_rounds = np.zeros(len(centres), np.int64)

@@ -117,8 +117,13 @@ class Relaxation:
         clients, sites = self._clients, self._sites
         # A site that is far from opening needs no long step, and so need not shorten its clients' steps.
         distance = np.maximum(self._price - gains, 0) / (FAR * abs(self._price) + 1e-300)
-        pace, mass = np.clip(20 * openness, IDLE_PACE / (1 + distance), 1.0), np.zeros(len(openness))
-        self._pairs = saddle.measure_coupling(self._lists, multipliers, self.scale, pace, clients[STEP], mass)
+        pace, masses = np.clip(20 * openness, IDLE_PACE / (1 + distance), 1.0), np.zeros_like(self._gains)
+
+        def measure(share: tuple[int, int, int]) -> int:
+            tables = multipliers, self.scale, pace, clients[STEP], masses[share[0]]
+            return saddle.measure_coupling(self._lists, share[1], share[2], *tables)
+
+        self._pairs, mass = sum(parallel_map(measure, self._shares)), masses.sum(axis=0)
         clients[STEP] = BOLDNESS * self.balance * self.scale / np.maximum(clients[STEP], 1.0)
         sites[STEP] = pace / (self.balance * np.where(mass > 0, mass, self.scale.max(initial=1e-100)))
         clients[VALUE], sites[VALUE], sites[LAST_GAIN] = multipliers, openness, gains

@@ -99,7 +99,7 @@ def evaluate(lists: Lists, first: int, last: int, multipliers: Floats, openness:
 
 @search_kernel
 def measure_coupling(
-    lists: Lists, multipliers: Floats, scale: Floats, pace: Floats, crowd: Floats, mass: Floats
+    lists: Lists, first: int, last: int, multipliers: Floats, scale: Floats, pace: Floats, crowd: Floats, mass: Floats
 ) -> int:
     """Sum the pace of the sites that each client feels into `crowd`, and each site's clients' scale into `mass`.
 
@@ -107,8 +107,8 @@ def measure_coupling(
     """
     start, sites, costs, _ = lists
     pairs = 0
-    for client in range(len(multipliers)):
-        entry, end, felt = start[client], start[client + 1], 0.0
+    for client in range(np.uint64(first), np.uint64(last)):
+        entry, end, felt = start[client], start[client + ONE], 0.0
         while entry < end and costs[entry] <= multipliers[client] + 0.02 * scale[client]:
             felt += pace[sites[entry]]
             mass[sites[entry]] += scale[client]

@@ -24,13 +24,21 @@ def natural_scale(weights: Floats, multipliers: Floats) -> Floats:
     return np.maximum(multipliers, 0.05 * weights * (np.median(radii) if len(radii) else 1.0))
 
 
+def gather_sites(problem: Problem, *groups: Ints) -> Ints:
+    """The sites of these groups, once each. Neighbours stand together, so that their clients stay in cache."""
+    chosen = np.zeros(problem.n_sites, np.bool_)
+    chosen[np.concatenate(groups)] = True
+    sites = np.flatnonzero(chosen)
+    return sites[problem.distances.neighbours_together(sites)]
+
+
 class WorkingSet:
     """Call `optimise`, `price` and `renew` in turn. Only pricing all sites gives a bound for the problem."""
 
     def __init__(self, problem: Problem, p: int, sites: Ints, multipliers: Floats, nearest_site: Ints) -> None:
         """`sites` must hold more than p sites, and `nearest_site` is each client's nearest of all."""
         self.problem, self.p = problem, p
-        self.sites = np.union1d(sites, problem.existing)
+        self.sites = gather_sites(problem, sites, problem.existing)
         self.multipliers = multipliers
         #: The fractional y of every site of the problem.
         self.openness = np.zeros(problem.n_sites)
@@ -81,7 +89,7 @@ class WorkingSet:
 
     def price_some(self, sites: Ints) -> float:
         """Price the working set and these sites only. The value is an estimate, not a bound."""
-        sites = np.union1d(sites, self.sites)
+        sites = gather_sites(self.problem, sites, self.sites)
         self.gains, self.fully_priced = np.zeros(self.problem.n_sites), False
         self.gains[sites] = -self.problem.reduced_costs(self.multipliers, sites)
         return certify_multipliers(self.problem, self.p, self.multipliers, -self.gains).bound
@@ -90,17 +98,19 @@ class WorkingSet:
         """Add the best violated site of each cell of the working set, and drop the sites that stay idle."""
         sites, gains = self.sites, self.gains
         left = self.p - len(self.problem.existing)
-        price = np.partition(gains[np.setdiff1d(sites, self.problem.existing)], -left)[-left]
-        violated = np.setdiff1d(np.flatnonzero(gains > price), sites)
+        price = np.partition(gains[sites[~np.isin(sites, self.problem.existing)]], -left)[-left]
+        wanted = gains > price
+        wanted[sites] = False
+        violated = np.flatnonzero(wanted)
         violated = violated[np.argsort(-gains[violated], kind="stable")]
         best = violated[np.sort(np.unique(self._cells(violated), return_index=True)[1])]
-        added = np.union1d(best[: ADDED * self.p + 20], violated[: self.p // 2 + 5])
+        added = np.concatenate([best[: ADDED * self.p + 20], violated[: self.p // 2 + 5]])
         self._idle[sites] = np.where(self.openness[sites] > 1e-3, 0, self._idle[sites] + 1)
         self._idle[added] = 0
         idle = sites[(self._idle[sites] >= 2) & (gains[sites] < price)]
         dropped = idle[np.argsort(gains[idle])][: max(0, len(sites) - KEPT * self.p - 50)]
         self.openness[dropped] = 0
-        self.sites = np.union1d(np.setdiff1d(sites, dropped), added)
+        self.sites = gather_sites(self.problem, sites[~np.isin(sites, dropped)], added)
 
     def _cells(self, sites: Ints) -> Ints:
         """The position in the last core of the working site nearest to each of these; negative if none is near."""

@@ -84,6 +84,10 @@ class Distances(ABC):
         """The clients with neighbours together, as far as that is known."""
         return np.arange(self.n_clients)
 
+    def neighbours_together(self, sites: Ints) -> Ints:
+        """The positions of `sites`, in an order in which each shares most of its clients with the one before."""
+        return np.arange(len(sites))
+
     def limited(self, limit: float) -> Self:
         """A copy in which the pairs farther than `limit`, and no others, are forbidden by distance."""
         other = copy(self)

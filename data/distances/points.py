@@ -8,13 +8,15 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..rows import CostRows
-from ..threads import parallel_map, split_range, thread_count
+from ..threads import parallel_map, split_range
 from .base import BLOCK_ENTRIES, ROUNDINGS, Distances, reach
 from .metrics import ALL_METRICS, embed, from_raw, to_raw
 from .tiles import TILE, Rule, collect_rows, price_sites, price_without_boxes
 from .tiling import Tiling, kd_order
 
 BOX_DIMENSIONS = 20
+# The fewest clients that are worth handing to a thread.
+QUERY_SHARE = 2500
 
 
 class PointDistances(Distances):
@@ -41,8 +43,13 @@ class PointDistances(Distances):
         return self.tiling.order
 
     @cached_property
-    def site_rank(self) -> Ints:
-        return np.argsort(self.tiling.order if self.sites is self.clients else kd_order(self.site_vectors))
+    def _site_rank(self) -> Ints:
+        rank = np.empty(self.n_sites, np.int64)
+        rank[self.tiling.order if self.sites is self.clients else kd_order(self.site_vectors)] = np.arange(self.n_sites)
+        return rank
+
+    def neighbours_together(self, sites: Ints) -> Ints:
+        return np.argsort(self._site_rank[sites])
 
     @property
     def integral(self) -> bool:
@@ -99,11 +106,23 @@ class PointDistances(Distances):
 
     def nearest(self, sites: Ints, k: int) -> tuple[Ints, Floats]:
         positions, distances = np.full((self.n_clients, k), -1), np.full((self.n_clients, k), np.inf)
-        if kept := min(k, len(sites)):
-            tree, workers = cKDTree(self.site_vectors[sites]), thread_count() if self.n_clients > 5000 else 1
-            found = tree.query(self.client_vectors, range(1, kept + 1), p=self._norm, workers=workers)[1]
-            distances[:, :kept] = self.paired(np.arange(self.n_clients)[:, None], sites[found])
-            positions[:, :kept] = np.where(np.isinf(distances[:, :kept]), -1, found)
+        if not (kept := min(k, len(sites))):
+            return positions, distances
+        # Where every client is a site, none is nearer to it than its own.
+        own = kept == 1 and self.sites is self.clients and np.array_equal(sites, np.arange(self.n_sites))
+        tree = None if own else cKDTree(self.site_vectors[sites])
+        # Neighbours take the same path through the tree, which the processor then predicts.
+        order = self.client_order if self.n_clients > 2 * QUERY_SHARE else np.arange(self.n_clients)
+
+        def look_up(part: slice) -> None:
+            clients = order[part]
+            found = clients[:, None]
+            if tree is not None:
+                found = tree.query(self.client_vectors.take(clients, axis=0), range(1, kept + 1), p=self._norm)[1]
+            distances[clients, :kept] = lengths = self.paired(clients[:, None], sites[found])
+            positions[clients, :kept] = np.where(np.isinf(lengths), -1, found)
+
+        parallel_map(look_up, split_range(self.n_clients, QUERY_SHARE))
         return positions, distances
 
     def _tiled(self, weights: Floats, caps: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -127,7 +146,7 @@ class PointDistances(Distances):
         return CostRows.stack([piece for part in parallel_map(rows_of, self._shares(len(sites))) for piece in part])
 
     def reduced_costs(self, weights: Floats, multipliers: Floats, sites: Ints) -> Floats:
-        tiled, order = self._tiled(weights, multipliers), np.argsort(self.site_rank[sites])
+        tiled, order = self._tiled(weights, multipliers), self.neighbours_together(sites)
         points, reduced = self.site_vectors[sites[order]], np.empty(len(sites))
 
         def price(part: slice) -> Floats:

@@ -1,8 +1,11 @@
 """Points in k-d order, cut into tiles under a tree of bounding boxes."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..threads import parallel_map, split_range
 from .tiles import TILE
 
 
@@ -16,11 +19,17 @@ def kd_order(points: Floats, leaf: int = TILE) -> Ints:
         for first, last, width in ((0, whole, span), (whole, len(points), len(points) - whole)):
             if last > first and width > span // 2:
                 cells = order[first:last].reshape(-1, width)
-                coordinates = columns[:, cells]
-                keys = coordinates[np.ptp(coordinates, axis=2).argmax(axis=0), np.arange(len(cells))]
-                cells[:] = np.take_along_axis(cells, np.argpartition(keys, span // 2, axis=1), axis=1)
+                shares = [cells[part] for part in split_range(len(cells), 20_000 // width)]
+                parallel_map(partial(_split_cells, columns, span // 2), shares)
         span //= 2
     return order
+
+
+def _split_cells(columns: Floats, rank: int, cells: Ints) -> None:
+    """Reorder each row of points so that the `rank` lowest along its widest axis come first."""
+    coordinates = columns.take(cells, axis=1)
+    keys = coordinates[np.ptp(coordinates, axis=2).argmax(axis=0), np.arange(len(cells))]
+    cells[:] = np.take_along_axis(cells, np.argpartition(keys, rank, axis=1), axis=1)
 
 
 def fold_tree(leaves: Floats, combine: np.ufunc, empty: float) -> Floats:

@@ -97,5 +97,5 @@ def _round_solution(run: Run, working: WorkingSet) -> None:
     part = working.core.restrict(np.select([existing, rounded | (y > 0.02)], [OPEN, FREE], CLOSED).astype(np.int8))
     # The working set's caps hug the multipliers, and understate what a client pays when it loses its site.
     core = replace(part.core, caps=1.3 * part.core.caps)
-    is_open = swap_search(core, core.by_site(), rounded[part.sites], passes=3)
+    is_open = swap_search(core, core.by_site(), rounded[part.sites], np.argsort(-y[part.sites], kind="stable"), 3)
     run.offer_sites(np.concatenate([sites[existing], sites[part.sites[is_open]]]), "rounding")

@@ -12,7 +12,7 @@ from ...heuristics.swap import swap_search
 from ...heuristics.windows import choose_windows
 from ...lagrange.diving import dive
 from ...lagrange.relaxation import Point
-from ...lagrange.working_set import WorkingSet
+from ...lagrange.working_set import WorkingSet, gather_sites
 from ..run import Run
 
 # Each dive draws its windows' number of medians, and its noise, from these ranges.
@@ -27,7 +27,7 @@ def promising_sites(run: Run, working: WorkingSet, count: int) -> Ints:
     """The incumbent, the LP's support, and the sites of greatest gain."""
     assert run.solution is not None and run.solution.sites is not None
     ranked = np.argsort(-working.gains, kind="stable")[:count]
-    return np.unique(np.concatenate([ranked, run.solution.sites, np.flatnonzero(working.openness > 1e-3)]))
+    return gather_sites(run.problem, ranked, run.solution.sites, np.flatnonzero(working.openness > 1e-3))
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -52,7 +52,8 @@ class Search:
         self.run, self.core, self.sites = run, part.core, sites[part.sites]
         self.p, self.rows = run.p - len(problem.existing), part.core.by_site()
         self.point = point.part(part.clients, self.sites)
-        self.best = swap_search(self.core, self.rows, np.isin(self.sites, run.solution.sites))
+        self._favourites = np.argsort(-self.point.openness, kind="stable")
+        self.best = self._swapped(np.isin(self.sites, run.solution.sites))
         self.cost, self.dives, self.work = self._cost(self.best), 0, 0
         self._lavish = self._frugal = self.best
         self._price = float(np.partition(self.core.gains(self.point.multipliers), -self.p)[-self.p])
@@ -80,7 +81,7 @@ class Search:
                 self._breed(trial)
             self.dives += len(tasks)
             if self.cost < before:
-                self.adopt(swap_search(self.core, self.rows, self.best))
+                self.adopt(self._swapped(self.best))
                 self.offer()
             if mark[0] - self.cost > WORTHWHILE * (run.objective - run.lower_bound):
                 mark = self.cost, self.dives, self.work
@@ -97,7 +98,10 @@ class Search:
             states = self.windows(size, max(size, self.p // 2), rng)
         noise = _log_uniform(rng, *NOISES) if number else 0.0
         is_open, work = dive(self.core, self.p, self.point, states, noise, rng, lambda: self.run.remaining == 0)
-        return swap_search(self.core, self.rows, is_open), work
+        return self._swapped(is_open), work
+
+    def _swapped(self, is_open: Flags) -> Flags:
+        return swap_search(self.core, self.rows, is_open, self._favourites)
 
     def _breed(self, trial: Flags) -> None:
         """Take the trial's good clumps.
