@@ -17,12 +17,12 @@ def require_reachable(distances: Distances, client_ids: Sequence[str]) -> None:
     nearest = _nearest_without_limit(distances)
     faults = []
     if len(cut_off := np.flatnonzero(np.isinf(nearest))):
-        faults.append(f"no site can be reached from {_clients(client_ids, cut_off)}")
+        faults.append(f"no site can be reached from {name_clients(client_ids, cut_off)}")
     if len(too_far := np.flatnonzero(np.isfinite(nearest) & (nearest > distances.limit))):
         too_far = too_far[np.argsort(-nearest[too_far], kind="stable")]
         faults.append(
-            f"no site is within the maximum distance {distances.limit:.12g} of {_clients(client_ids, too_far)}; "
-            f"a maximum distance of {_rounded_up(nearest[too_far[0]])} would put a site in reach"
+            f"no site is within the maximum distance {distances.limit:.12g} of {name_clients(client_ids, too_far)}; "
+            f"a maximum distance of {rounded_up(nearest[too_far[0]])} would put a site in reach"
         )
     if faults:
         raise InfeasibleError(f"infeasible: {', and '.join(faults)}")
@@ -43,10 +43,10 @@ def _nearest_without_limit(distances: Distances) -> Floats:
     return distances.limited(np.inf).nearest(np.arange(distances.n_sites), 1)[1][:, 0]
 
 
-def _clients(ids: Sequence[str], chosen: np.ndarray) -> str:
+def name_clients(ids: Sequence[str], chosen: np.ndarray) -> str:
     return f"client{'s' * (len(chosen) > 1)} {name_some([ids[k] for k in chosen])}"
 
 
-def _rounded_up(distance: float) -> str:
+def rounded_up(distance: float) -> str:
     """Upwards, so that the number works when it is typed back."""
     return f"{float(Context(6, ROUND_CEILING).create_decimal(repr(float(distance)))):.12g}"

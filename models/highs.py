@@ -250,11 +250,6 @@ class _Dive(_Search):
 _running: set[_Search] = set()
 
 
-def highs_running() -> bool:
-    """Whether an abandoned run of HiGHS has yet to end. A command should then exit without waiting for it."""
-    return bool(_running)
-
-
 @atexit.register
 def _wait_for_abandoned_runs() -> None:
     """A thread that calls back into an interpreter that is shutting down aborts the process."""

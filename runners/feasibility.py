@@ -9,7 +9,7 @@ import scipy.sparse
 from ..data.arrays import Floats, Ints
 from ..data.distances.base import BLOCK_ENTRIES, Distances
 from ..data.errors import InfeasibleError
-from ..data.reachability import _clients, _rounded_up, require_reachable
+from ..data.reachability import name_clients, require_reachable, rounded_up
 from ..heuristics.cover import search_cover
 from .run import Run
 
@@ -96,10 +96,10 @@ def _explain(run: Run, attempt: _Attempt) -> str:
     sites = f"{run.p} site{'s' * (run.p > 1)}" + f" ({len(problem.existing)} existing)" * bool(len(problem.existing))
     within = "" if limit == np.inf else f" within the maximum distance of {limit:.10g}"
     enough = np.inf if limit == np.inf else _sufficient_distance(run, attempt.sites)
-    remedy = "" if enough == np.inf else f", or the maximum distance to {_rounded_up(enough)}, which is enough"
+    remedy = "" if enough == np.inf else f", or the maximum distance to {rounded_up(enough)}, which is enough"
     return (
         f"infeasible: {sites} cannot reach every client{within}; the best placement found leaves out "
-        f"{_clients(problem.client_ids, attempt.unserved)}. Raise p{remedy}"
+        f"{name_clients(problem.client_ids, attempt.unserved)}. Raise p{remedy}"
     )
 
 

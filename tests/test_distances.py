@@ -7,6 +7,7 @@ from small_problems import SHAPES, cost_table, small_problem
 
 from pmedian import Problem
 from pmedian.data.distances.base import reach
+from pmedian.data.threads import use_threads
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -31,6 +32,22 @@ def test_fast_answers_equal_the_plain_table(shape, seed):
     for clients, positions, _ in problem.distances.blocks_within(reach(problem.weights, caps), sites):
         visits[np.ix_(clients, positions)] += 1
     assert visits.max() <= 1 and visits[table < caps[:, None]].all()
+
+
+def test_threads_change_no_answer_on_many_points():
+    rng = np.random.default_rng(0)
+    points, sites = rng.random((45_000, 2)), rng.choice(45_000, 60, replace=False)
+    table, caps = cdist(points, points[sites]), np.full(len(points), 0.3)
+    with use_threads(3):
+        problem = Problem.from_points(points)
+        positions, costs = problem.nearest_costs(sites, 2)
+        own, rows = problem.nearest_costs(np.arange(len(points)), 1), problem.cost_rows(caps, sites)
+    assert np.array_equal(problem.distances.client_order, Problem.from_points(points).distances.client_order)
+    assert np.array_equal(positions, table.argsort(axis=1)[:, :2])
+    np.testing.assert_allclose(costs, np.sort(table, axis=1)[:, :2])
+    assert np.array_equal(own[0][:, 0], np.arange(len(points))) and not own[1].any()
+    assert len(rows.costs) == (table < 0.3).sum()
+    np.testing.assert_allclose(rows.costs, table[rows.clients, rows.row_of_entries()])
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "cosine"])

@@ -10,8 +10,9 @@ from input_files import assert_refused, costs_by_id, read, read_quietly, write
 
 import pmedian
 from pmedian.data import limits
+from pmedian.data.readers.grid import Dialect
 from pmedian.data.readers.numerals import to_number
-from pmedian.data.readers.table import read_cells, read_table
+from pmedian.data.readers.table import parse_table, read_cells
 
 TABLES = {
     "points": [["name", "x", "y", "demand"], ["Évry", 0.5, -2.25, 1200], ["007", 3, 1.5, 35], ["Ås, N", 8, 4, 2500300]],
@@ -194,9 +195,9 @@ def test_accents_match_whether_composed_or_not(tmp_path):
     assert costs_by_id(problem) == {(apart, "a"): 3, (apart, "b"): 6}
 
 
-def test_rows_keep_their_lines_across_batches(tmp_path):
+def test_rows_keep_their_lines_across_batches():
     rows = [f'"p\n{k}",{k},0\n' if k % 1000 == 47 else f"p{k},{k},0\n" for k in range(7000)]
-    table = read_table(write(tmp_path, "id,x,y\n" + "".join(rows)))
+    table = parse_table(("id,x,y\n" + "".join(rows)).encode(), "towns.csv", Dialect()).headed()
     assert table.numbers("x").tolist() == list(range(7000))
     assert table.line(6999) == 7008
 

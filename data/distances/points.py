@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..rows import CostRows
@@ -17,6 +17,13 @@ from .tiling import Tiling, kd_order
 BOX_DIMENSIONS = 20
 # The fewest clients that are worth handing to a thread.
 QUERY_SHARE = 2500
+
+
+def _kd_tree(points: Floats) -> Any:
+    # Imported late: it takes a tenth of a second, which a matrix or a network need not wait for.
+    from scipy.spatial import cKDTree
+
+    return cKDTree(points)
 
 
 class PointDistances(Distances):
@@ -96,8 +103,8 @@ class PointDistances(Distances):
 
     def blocks_within(self, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         norm_reach = np.maximum(self._raw_reach(radii), 0) ** (1 / self._norm)
-        site_tree = cKDTree(self.site_vectors[sites])
-        for clients in np.array_split(cKDTree(self.client_vectors).indices, max(1, self.n_clients // 96)):
+        site_tree = _kd_tree(self.site_vectors[sites])
+        for clients in np.array_split(_kd_tree(self.client_vectors).indices, max(1, self.n_clients // 96)):
             vectors = self.client_vectors[clients]
             radius = (np.linalg.norm(vectors - vectors[0], self._norm, axis=1) + norm_reach[clients]).max()
             near = np.array(site_tree.query_ball_point(vectors[0], radius * (1 + 1e-9), self._norm), np.int64)
@@ -110,7 +117,7 @@ class PointDistances(Distances):
             return positions, distances
         # Where every client is a site, none is nearer to it than its own.
         own = kept == 1 and self.sites is self.clients and np.array_equal(sites, np.arange(self.n_sites))
-        tree = None if own else cKDTree(self.site_vectors[sites])
+        tree = None if own else _kd_tree(self.site_vectors[sites])
         # Neighbours take the same path through the tree, which the processor then predicts.
         order = self.client_order if self.n_clients > 2 * QUERY_SHARE else np.arange(self.n_clients)
 

@@ -1,4 +1,4 @@
-"""The one reader under every tabular format: `read_table`, and `read_cells` for a file without a header."""
+"""The one reader under every tabular format: `parse_table`, and `read_cells` for a file without a header."""
 
 import gc
 import math
@@ -25,11 +25,6 @@ from .workbook import is_workbook, workbook_grid
 
 HEADER_SEARCH_ROWS = 60
 _DETECTED = Dialect()
-
-
-def read_table(path: str | os.PathLike[str], dialect: Dialect = _DETECTED, named: Sequence[str] = ()) -> Table:
-    """A table by its columns. One without a header gets the names column1, column2 and so on."""
-    return parse_table(load_bytes(path), Path(path).name, dialect, named).headed()
 
 
 def read_cells(path: str | os.PathLike[str], dialect: Dialect = _DETECTED) -> list[list[str]]:
