@@ -4,6 +4,7 @@ Chambolle and Pock's iteration with diagonal steps, restarted from its average a
 (Applegate et al. 2021). Both sides are always feasible, so `lower` and `upper` enclose the LP's value.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,7 @@ class Relaxation:
         parts = max(1, min(thread_count(), len(core.costs) // ENTRIES_PER_THREAD))
         effort = core.start + 5 * np.arange(core.n_clients + 1) if parts > 1 else core.start
         cuts = [0, *np.searchsorted(effort, np.arange(1, parts) * effort[-1] // parts).tolist(), core.n_clients]
-        self._shares = list(zip(range(parts), cuts, cuts[1:], strict=False))
+        self._shares, self._cuts = range(parts), np.array(cuts, np.int64)
         self._gains = np.zeros((parts, core.n_sites))
         self.multipliers, self.openness = np.minimum(start.multipliers, core.caps), start.openness
         self.lower, _, self.gains = self._evaluate(self.multipliers, self.openness)
@@ -84,21 +85,20 @@ class Relaxation:
             self._restart(multipliers, openness, gains, upper - lower)
 
     def _iterate(self, count: int) -> None:
-        lists, clients, sites, gains = self._lists, self._clients, self._sites, self._gains
-        if len(self._shares) == 1:
-            self._price = saddle.iterate(lists, clients, sites, gains[0], self.p, self._price, count)
-            return
+        state = self._clients, self._sites, self._gains, np.array([self._price])
+        counters = np.zeros(saddle.CLAIMS + len(self._shares), np.int64)
 
-        def move(share: tuple[int, int, int]) -> None:
-            saddle.move_multipliers(lists, share[1], share[2], clients, sites[VALUE], gains[share[0]])
+        def take_part(share: int) -> None:
+            while not saddle.iterate(self._lists, self._cuts, state, self.p, count, counters, share):
+                time.sleep(1e-5)
 
-        for _ in range(count):
-            parallel_map(move, self._shares)
-            self._price = saddle.move_openness(sites, gains.sum(axis=0), self.p, self._price)
+        parallel_map(take_part, self._shares)
+        self._price = float(state[3][0])
 
     def _evaluate(self, multipliers: Floats, openness: Floats) -> tuple[float, float, Floats]:
-        def evaluate(share: tuple[int, int, int]) -> float:
-            return saddle.evaluate(self._lists, share[1], share[2], multipliers, openness, self._gains[share[0]])
+        def evaluate(share: int) -> float:
+            first, last = self._cuts[share], self._cuts[share + 1]
+            return saddle.evaluate(self._lists, first, last, multipliers, openness, self._gains[share])
 
         self._gains.fill(0)
         upper = sum(parallel_map(evaluate, self._shares))
@@ -119,9 +119,9 @@ class Relaxation:
         distance = np.maximum(self._price - gains, 0) / (FAR * abs(self._price) + 1e-300)
         pace, masses = np.clip(20 * openness, IDLE_PACE / (1 + distance), 1.0), np.zeros_like(self._gains)
 
-        def measure(share: tuple[int, int, int]) -> int:
-            tables = multipliers, self.scale, pace, clients[STEP], masses[share[0]]
-            return saddle.measure_coupling(self._lists, share[1], share[2], *tables)
+        def measure(share: int) -> int:
+            tables = multipliers, self.scale, pace, clients[STEP], masses[share]
+            return saddle.measure_coupling(self._lists, self._cuts[share], self._cuts[share + 1], *tables)
 
         self._pairs, mass = sum(parallel_map(measure, self._shares)), masses.sum(axis=0)
         clients[STEP] = BOLDNESS * self.balance * self.scale / np.maximum(clients[STEP], 1.0)

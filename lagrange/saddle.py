@@ -4,17 +4,22 @@ The LP relaxation is the saddle point of  sum_j m_j - sum_i y_i * gain_i(m),  wh
 over multipliers m at most the caps, and 0 <= y <= 1 summing to p. No assignment variable is ever stored.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..data.arrays import Floats
+from ..data.arrays import Floats, Ints
+from ..data.atomics import fetch_and_add, fetch_and_raise
 from ..data.core import Lists
 from ..data.jit import kernel, search_kernel
 
 ONE = np.uint64(1)
 # Rows of the tables that hold the iteration's state for clients and for sites.
 VALUE, STEP, TOTAL, LAST_GAIN = range(4)
+# Those two tables, the sites' gains from each share of the clients, and the price of a median in an array of one.
+State = tuple[Floats, Floats, Floats, Floats]
+# The counters of `iterate`: iterations done, shares done, and from CLAIMS on, how often each share was taken.
+ITERATIONS, FINISHED, CLAIMS = range(3)
+# How often a waiting thread looks at a counter before it gives up its core.
+LONGEST_WAIT = 200_000
 
 
 @search_kernel
@@ -70,13 +75,35 @@ def move_openness(sites: Floats, gains: Floats, p: int, price: float) -> float:
 
 
 @kernel
-def iterate(lists: Lists, clients: Floats, sites: Floats, gains: Floats, p: int, price: float, count: int) -> float:
-    # A literal 0 would have the callee compiled a second time.
-    first: Any = np.int64(0)
-    for _ in range(count):
-        move_multipliers(lists, first, len(lists[3]), clients, sites[VALUE], gains)
-        price = move_openness(sites, gains, p, price)
-    return price
+def iterate(lists: Lists, cuts: Ints, state: State, p: int, count: int, counters: Ints, own_share: int) -> bool:
+    """Take part in `count` iterations. Returns False after a long wait for another thread; call it again then.
+
+    Waking a thread for each iteration would cost a good part of one, so the threads meet at shared counters. Each
+    takes any share of the clients that is unclaimed, its own first, and whoever finishes the last one moves y.
+    The outcome is the same however many threads come.
+    """
+    clients, sites, gains, price = state
+    shares, waited, known = len(gains), 0, -1
+    while waited < LONGEST_WAIT:
+        iteration = fetch_and_add(counters, ITERATIONS, 0)
+        if iteration == count:
+            return True
+        if iteration == known:
+            waited += 1
+            continue
+        waited, known = 0, iteration
+        for turn in range(shares):
+            share = (own_share + turn) % shares
+            if fetch_and_raise(counters, CLAIMS + share, iteration + 1) > iteration:
+                continue
+            move_multipliers(lists, cuts[share], cuts[share + 1], clients, sites[VALUE], gains[share])
+            if fetch_and_add(counters, FINISHED, 1) + 1 == (iteration + 1) * shares:
+                for other in range(1, shares):
+                    for site in range(gains.shape[1]):
+                        gains[0, site] += gains[other, site]
+                price[0] = move_openness(sites, gains[0], p, price[0])
+                fetch_and_add(counters, ITERATIONS, 1)
+    return False
 
 
 @kernel
