@@ -39,6 +39,16 @@ def test_the_commands_of_a_page_succeed_without_warnings(examples, capsys, page)
     assert all(any(text.startswith(block) for text in files) for block in blocks(page, "csv"))
 
 
+def test_the_readme_runs(tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples" / "inputs", tmp_path / "examples" / "inputs")
+    monkeypatch.chdir(tmp_path)
+    commands = [shlex.split(line) for line in blocks("../README", "sh")[1].splitlines()]
+    assert [run_command(command[1:]) for command in commands] == [0, 0]
+    capsys.readouterr()
+    exec(blocks("../README", "python")[0], {})
+    assert str(pmedian.Result.load("result.json").medians) in capsys.readouterr().out
+
+
 def test_the_python_page_runs(examples, capsys):
     exec("\n".join(blocks("python-input", "python")), {})
     assert "population" in capsys.readouterr().out
