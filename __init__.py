@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from .data.problem import Problem
     from .data.readers.read import read
     from .data.result import Result
-    from .runners.certify import certify
-    from .runners.solve import solve
-    from .runners.toolkit import Model
+    from .runners.certify.certify import certify
+    from .runners.engine.solve import solve
+    from .runners.modelling.toolkit import Model
     from .runners.verification.verify import verify
 
 __all__ = [
@@ -32,12 +32,12 @@ __all__ = [
 
 # Imported on first use, so that `pmedian --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "Model": ".runners.toolkit",
+    "Model": ".runners.modelling.toolkit",
     "Problem": ".data.problem",
     "Result": ".data.result",
-    "certify": ".runners.certify",
+    "certify": ".runners.certify.certify",
     "read": ".data.readers.read",
-    "solve": ".runners.solve",
+    "solve": ".runners.engine.solve",
     "verify": ".runners.verification.verify",
 }
 

@@ -9,12 +9,12 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 from .arrays import Floats, Ints
-from .construction import assemble
+from .build.construction import assemble
 from .distances.network import NetworkDistances
 from .distances.points import PointDistances
 from .errors import InputError
-from .memory import require_memory
 from .problem import Problem
+from .runtime.memory import require_memory
 
 SIDE = 1000.0
 # Four cluster radii apart, a radius being the root mean square distance from the centre.

@@ -10,8 +10,8 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .distances.base import Distances, weigh
-from .rows import CostRows
 from .solution import Solution
+from .sparse.rows import CostRows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +75,7 @@ class Problem:
 
         Raises InputError for bad data, and InfeasibleError if a client can reach no site.
         """
-        from .from_points import problem_from_points
+        from .build.from_points import problem_from_points
 
         return problem_from_points(
             points, sites=sites, metric=metric, weights=weights, client_ids=client_ids, site_ids=site_ids,
@@ -103,7 +103,7 @@ class Problem:
         A frame with a row for each pair is read when `id`, `site` and `cost` name its columns.
         The other keywords are those of `from_points`.
         """
-        from .from_matrix import problem_from_matrix
+        from .build.from_matrix import problem_from_matrix
 
         return problem_from_matrix(
             matrix, weights=weights, client_ids=client_ids, site_ids=site_ids, existing=existing, loads=loads,
@@ -133,7 +133,7 @@ class Problem:
         `clients` and `sites` list nodes; by default every node is both. `weights`, `loads` and `capacities` may
         name a node attribute. The other keywords are those of `from_points`.
         """
-        from .from_graph import problem_from_graph
+        from .build.from_graph import problem_from_graph
 
         return problem_from_graph(
             graph, cost=cost, clients=clients, sites=sites, weights=weights, client_ids=client_ids, site_ids=site_ids,

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .errors import InputError
-from .files import write_text
+from .runtime.files import write_text
 from .solution import Certificate
 
 FORMAT_VERSION = 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats
-from .checks import warn
+from .build.checks import warn
 from .distances.matrix import MatrixDistances
 from .distances.sparse import SparseDistances
 from .errors import name_some

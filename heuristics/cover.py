@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from ..data.arrays import Floats, Ints
-from ..data.jit import kernel
+from ..data.runtime.jit import kernel
 
 STEPS_PER_CALL = 200
 

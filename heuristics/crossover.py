@@ -7,8 +7,8 @@ from either parent, and a knapsack over the clumps keeps the number of sites, as
 import numpy as np
 
 from ..data.arrays import Flags, Floats, Indices, Ints
-from ..data.core import Core
-from ..data.jit import kernel
+from ..data.runtime.jit import kernel
+from ..data.sparse.core import Core
 
 # How far the running count of sites may stray from p while the clumps are taken in turn.
 DRIFT = 48

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..data.arrays import Flags, Floats, Ints
-from ..data.core import Core, Table
-from ..data.jit import inner_kernel, kernel
-from ..data.rows import CostRows
+from ..data.runtime.jit import inner_kernel, kernel
+from ..data.sparse.core import Core, Table
+from ..data.sparse.rows import CostRows
 
 
 def swap_search(core: Core, rows: CostRows, is_open: Flags, order: Ints | None = None, passes: int = 50) -> Flags:

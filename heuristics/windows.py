@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..data.arrays import Flags, Floats, Indices, Ints
-from ..data.core import CLOSED, FREE, OPEN, Core, States
-from ..data.jit import kernel
-from ..data.rows import CostRows
+from ..data.runtime.jit import kernel
+from ..data.sparse.core import CLOSED, FREE, OPEN, Core, States
+from ..data.sparse.rows import CostRows
 
 
 def choose_windows(

@@ -7,8 +7,8 @@ import numpy as np
 from ..data.arrays import Floats, Ints
 from ..data.errors import InputError
 from ..data.problem import Problem
-from ..data.rows import CostRows
 from ..data.solution import Solution
+from ..data.sparse.rows import CostRows
 from .bound import best_sites
 
 SITES_PER_MEDIAN = 3

@@ -11,9 +11,9 @@ import scipy.sparse
 from ..data.arrays import Floats, Ints
 from ..data.distances.base import BLOCK_ENTRIES
 from ..data.distances.matrix import MatrixDistances
-from ..data.memory import require_memory
 from ..data.problem import Problem
-from ..data.threads import parallel_map
+from ..data.runtime.memory import require_memory
+from ..data.runtime.threads import parallel_map
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pyomo.core import Constraint
 
 from ..data.arrays import Floats, Ints
 from ..data.problem import Problem
-from ..data.rows import CostRows
+from ..data.sparse.rows import CostRows
 from .classical import classical_model
 from .sites import NO_SITES
 from .standard_form import building, weighted_sum

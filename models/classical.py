@@ -13,7 +13,7 @@ from pyomo.core import Binary, Constraint, Objective, UnitInterval, Var
 from pyomo.core.expr import InequalityExpression, LinearExpression
 
 from ..data.arrays import Ints
-from ..data.rows import CostRows
+from ..data.sparse.rows import CostRows
 from .sites import NO_SITES, set_values, site_model
 from .standard_form import building, weighted_sum
 

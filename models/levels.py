@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.arrays import Flags, Floats, Ints
-from ..data.rows import CostRows
+from ..data.sparse.rows import CostRows
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from pyomo.core import Constraint, NonNegativeReals, Objective, Var
 from pyomo.core.expr import InequalityExpression, LinearExpression, MonomialTermExpression
 
 from ..data.arrays import Floats, Ints
-from ..data.rows import CostRows
+from ..data.sparse.rows import CostRows
 from .highs import Status, solve_model
 from .levels import Levels, shared_levels
 from .sites import NO_SITES, open_sites, set_values, site_model

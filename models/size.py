@@ -4,8 +4,8 @@ import numpy as np
 
 from ..data.distances.base import BLOCK_ENTRIES
 from ..data.errors import InputError
-from ..data.memory import require_memory
 from ..data.problem import Problem
+from ..data.runtime.memory import require_memory
 
 MOST_PAIRS = 1_000_000
 # A variable and a constraint in Pyomo, their compiled form, and HiGHS's copies at the root node.

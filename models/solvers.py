@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.errors import InputError
-from ..data.files import atomic_path
+from ..data.runtime.files import atomic_path
 from .highs import Outcome, Status
 from .standard_form import building
 

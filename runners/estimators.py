@@ -10,7 +10,7 @@ from ..data.arrays import Floats, Ints
 from ..data.errors import InputWarning
 from ..data.problem import Problem
 from ..data.result import Result
-from .solve import DEFAULT_GAP, solve
+from .engine.solve import DEFAULT_GAP, solve
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from ..data.errors import InputError
 from ..data.problem import Problem
 from ..data.result import Result
-from ..data.threads import available_cores, use_threads
+from ..data.runtime.threads import available_cores, use_threads
 from ..heuristics.taillard.dec import Decomposition
 from ..heuristics.taillard.space import make_space
-from .methods.taillard import Search, require_at_least
-from .run import Run
-from .solve import choose_kind, choose_p
+from .engine.run import Run
+from .engine.solve import choose_kind, choose_p
+from .methods.taillard.heuristics import Search, require_at_least
 
 
 def dec_range(

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..rows import CostRows
-from ..threads import parallel_map
+from ..runtime.threads import parallel_map
+from ..sparse.rows import CostRows
 
 ROUNDINGS = ("none", "floor", "nearest", "ceil")
 BLOCK_ENTRIES = 1 << 20

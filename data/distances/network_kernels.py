@@ -9,7 +9,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Indices, Ints
-from ..jit import kernel
+from ..runtime.jit import kernel
 
 Unsigned = NDArray[np.uint32]
 Arcs = tuple[Ints, Unsigned, Floats]

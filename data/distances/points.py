@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..rows import CostRows
-from ..threads import parallel_map, split_range
+from ..runtime.threads import parallel_map, split_range
+from ..sparse.rows import CostRows
 from .base import BLOCK_ENTRIES, ROUNDINGS, Distances, reach
 from .metrics import ALL_METRICS, embed, from_raw, to_raw
 from .tiles import TILE, Rule, collect_rows, price_sites, price_without_boxes

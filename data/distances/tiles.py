@@ -6,7 +6,7 @@ The loops over one tile have a fixed length and no carried sum, so they vectoris
 import numpy as np
 
 from ..arrays import Floats, Indices, Ints
-from ..jit import inner_kernel, kernel
+from ..runtime.jit import inner_kernel, kernel
 from .metrics import (
     COSINE,
     EARTH_RADIUS_KM,

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..threads import parallel_map, split_range
+from ..runtime.threads import parallel_map, split_range
 from .tiles import TILE
 
 

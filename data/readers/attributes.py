@@ -4,9 +4,9 @@ from itertools import compress
 from typing import Any
 
 from ..arrays import Floats
-from ..checks import counted
-from ..column_names import Header, weight_column
-from ..construction import assemble
+from ..build.checks import counted
+from ..build.column_names import Header, weight_column
+from ..build.construction import assemble
 from ..errors import InputError, name_some
 from ..ids import locate
 from ..problem import Problem

@@ -9,8 +9,8 @@ from itertools import chain, count, islice
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..checks import Where, warn
-from ..column_names import Header
+from ..build.checks import Where, warn
+from ..build.column_names import Header
 from ..errors import InputError
 from ..ids import id_key
 from .grid import Dialect, Grid

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..construction import assemble
+from ..build.construction import assemble
 from ..distances.points import PointDistances
 from ..errors import InputError, InputWarning
 from ..problem import Problem

@@ -9,10 +9,10 @@ import stat
 import zlib
 from pathlib import Path
 
-from .. import limits
-from ..checks import warn
+from ..build.checks import warn
 from ..errors import InputError
-from ..memory import require_memory
+from ..runtime import limits
+from ..runtime.memory import require_memory
 
 # UTF-32 comes first because its mark begins with that of UTF-16.
 MARKS = (

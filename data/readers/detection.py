@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..column_names import EDGE_ENDS, EITHER_ENDS, PAIR_ENDS, WEIGHT
+from ..build.column_names import EDGE_ENDS, EITHER_ENDS, PAIR_ENDS, WEIGHT
 from ..errors import InputError
 from .benchmarks import detect_benchmark
 from .columns import Table

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_coordinates
+from ..build.checks import check_coordinates
+from ..build.shapes import is_degrees
 from ..errors import InputError
-from ..shapes import is_degrees
 from .columns import Table
 from .decoding import choose_encoding, require_room
 from .grid import Dialect

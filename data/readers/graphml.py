@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..arrays import Ints
-from ..column_names import COST
+from ..build.column_names import COST
+from ..build.shapes import is_degrees, map_positions, network_distances
 from ..errors import InputError
 from ..ids import first_repeat, locate_all
-from ..shapes import is_degrees, map_positions, network_distances
 from .columns import Table
 from .decoding import require_room
 from .draft import Draft

@@ -6,11 +6,11 @@ from itertools import islice
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..checks import counted, warn
-from ..column_names import ID, WEIGHT
+from ..build.checks import counted, warn
+from ..build.column_names import ID, WEIGHT
+from ..build.shapes import map_positions
 from ..errors import InputError, name_some
 from ..ids import id_key, locate, locate_all
-from ..shapes import map_positions
 from .columns import Table
 from .draft import Draft
 from .options import NO_COLUMN, Options

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from statistics import median_low
 
-from ..column_names import USUAL, split_remark, stem_key
+from ..build.column_names import USUAL, split_remark, stem_key
 from .numerals import is_number
 
 Row = Sequence[str]

@@ -6,12 +6,12 @@ from itertools import islice
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_costs, counted, warn
-from ..column_names import ID, LATITUDE, LONGITUDE, USUAL, WEIGHT, stem_key
+from ..build.checks import check_costs, counted, warn
+from ..build.column_names import ID, LATITUDE, LONGITUDE, USUAL, WEIGHT, stem_key
+from ..build.shapes import require_room_for_matrix
 from ..distances.matrix import MatrixDistances
 from ..errors import InputError, name_some
 from ..ids import first_repeat, locate, numbered
-from ..shapes import require_room_for_matrix
 from .columns import Table
 from .draft import Draft
 from .layout import TOTAL

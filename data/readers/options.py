@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ..checks import check_choice, check_distance_limit
-from ..column_names import AxisOptions
+from ..build.checks import check_choice, check_distance_limit
+from ..build.column_names import AxisOptions
 from ..distances.base import ROUNDINGS
 from ..distances.metrics import METRICS
 from ..errors import InputError

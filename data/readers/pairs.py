@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_costs, counted, warn
-from ..column_names import COST, ENDS, WEIGHT, name_key, split_remark
+from ..build.checks import check_costs, counted, warn
+from ..build.column_names import COST, ENDS, WEIGHT, name_key, split_remark
+from ..build.shapes import network_distances, pair_distances
 from ..errors import InputError, name_some
 from ..ids import locate
-from ..shapes import network_distances, pair_distances
 from .columns import Table
 from .draft import Draft
 from .options import Options

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..checks import check_amounts, one_value_each, warn
+from ..build.checks import check_amounts, one_value_each, warn
 from ..errors import InputError, name_some
 from .columns import Table
 

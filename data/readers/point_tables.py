@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_coordinates, warn
-from ..column_names import ID, OWN_ID, Axes
+from ..build.checks import check_coordinates, warn
+from ..build.column_names import ID, OWN_ID, Axes
 from ..errors import InputError
 from ..ids import first_repeat, numbered
 from .columns import Table

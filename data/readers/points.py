@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_coordinates, counted, warn
-from ..column_names import Axes
+from ..build.checks import check_coordinates, counted, warn
+from ..build.column_names import Axes
+from ..build.shapes import map_positions
 from ..errors import InputError, name_some
-from ..shapes import map_positions
 from .columns import Table
 from .draft import Draft
 from .numerals import is_number

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..checks import check_coordinates
+from ..build.checks import check_coordinates
 from ..errors import InputError
 from ..problem import Problem
 from .attributes import complete

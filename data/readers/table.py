@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import limits
-from ..checks import counted, warn
-from ..column_names import stem_key
+from ..build.checks import counted, warn
+from ..build.column_names import stem_key
 from ..errors import InputError
+from ..runtime import limits
 from .columns import Block, Table
 from .decoding import load_bytes
 from .delimited import delimited_grid

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..construction import assemble
+from ..build.construction import assemble
 from ..distances.matrix import MatrixDistances
 from ..distances.points import PointDistances
 from ..errors import InputError
-from ..memory import require_memory
 from ..problem import Problem
+from ..runtime.memory import require_memory
 from .coordinate_benchmarks import ROUNDING_WORDS
 from .number_lines import NumberLines
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..column_names import name_key
+from ..build.column_names import name_key
 from ..errors import InputError, name_some
-from ..memory import require_memory
+from ..runtime.memory import require_memory
 from .decoding import require_room
 from .grid import Batch, Grid
 from .numerals import EXACT, is_number

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.jit import inner_kernel, kernel
+from ...data.runtime.jit import inner_kernel, kernel
 
 #: An array of one of the record types below. Few arrays keep the calls between kernels cheap.
 Records = Any

@@ -5,8 +5,8 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.capacities import loads_of, room_of
 from ...data.distances.base import BLOCK_ENTRIES
-from ...data.jit import kernel
 from ...data.problem import Problem
+from ...data.runtime.jit import kernel
 from .plan import Plan
 
 NEAR_SITES = 12

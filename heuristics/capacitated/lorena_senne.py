@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.jit import kernel
+from ...data.runtime.jit import kernel
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.distances.metrics import MANHATTAN
-from ...data.jit import search_kernel
+from ...data.runtime.jit import search_kernel
 from .layout import BLOCK, MANY_CENTRES, Layout, entity_costs, link, make_layout, move_onto, raw_distance, weighted_cost
 from .location import locate
 from .space import Space

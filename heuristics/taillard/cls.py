@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...data.arrays import Ints
-from ...data.jit import search_kernel
+from ...data.runtime.jit import search_kernel
 from .alt import MOST_ROUNDS, SEARCH_TOLERANCE, Stop, alt, alternate
 from .layout import Layout, Report, copy_layout, entity_costs, move_onto
 from .space import Space

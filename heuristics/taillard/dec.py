@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...data.arrays import Ints
-from ...data.threads import parallel_map
+from ...data.runtime.threads import parallel_map
 from .alt import NO_SITES, Stop, alt, initial_layout
 from .cls import cls
 from .layout import Layout, make_layout, move_onto, objective

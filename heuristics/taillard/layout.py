@@ -9,7 +9,7 @@ from ...data.arrays import Flags, Floats, Ints
 from ...data.distances import metrics
 from ...data.distances.tiles import CEIL, NEAREST, NO_ROUNDING, Rule
 from ...data.distances.tiling import kd_order
-from ...data.jit import search_kernel
+from ...data.runtime.jit import search_kernel
 from .space import MEDIAN, Space
 
 # With many centres, neighbours are numbered consecutively, so that ALT can pass over distant blocks of them.

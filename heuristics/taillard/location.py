@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.distances.geometry import centroid, weber_point
 from ...data.distances.metrics import EUCLIDEAN
 from ...data.distances.tiles import NO_ROUNDING
-from ...data.geometry import centroid, weber_point
-from ...data.jit import search_kernel
+from ...data.runtime.jit import search_kernel
 from .layout import Layout, raw_distance, weighted_cost
 from .space import MEDIAN, WEBER, Space
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.arrays import Flags, Ints
-from ...data.threads import parallel_map
+from ...data.runtime.threads import parallel_map
 from .alt import SEARCH_TOLERANCE, Stop, alt
 from .cls import cls
 from .layout import Layout, Report, link, make_layout, objective

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.arrays import Floats, Ints
-from ...data.continuous import CONTINUOUS_METRICS, client_points
 from ...data.distances.base import BLOCK_ENTRIES, ROUNDINGS
+from ...data.distances.continuous import CONTINUOUS_METRICS, client_points
 from ...data.distances.metrics import ALL_METRICS
 from ...data.distances.points import PointDistances
 from ...data.distances.tiles import Rule
-from ...data.memory import require_memory
 from ...data.problem import Problem
+from ...data.runtime.memory import require_memory
 
 MEDIAN, WEBER, CENTROID = range(3)
 LOCATION_STEPS = {"pmp": MEDIAN, "mwp": WEBER, "ssc": CENTROID}

@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data.arrays import Floats
-from ...data.core import Core
 from ...data.generators import uniform
-from ...data.jit import search_kernel
 from ...data.problem import Problem
-from ...data.threads import parallel_map, split_range, use_threads
-from ...lagrange.relaxation import Relaxation
-from ..pmp.dual import raise_bound, start_working_set
-from ..run import Run
+from ...data.runtime.jit import search_kernel
+from ...data.runtime.threads import parallel_map, split_range, use_threads
+from ...data.sparse.core import Core
+from ...lagrange.lp.relaxation import Relaxation
+from ..engine.run import Run
+from ..methods.pmp.dual import raise_bound, start_working_set
 from ..workbench.cells import Cell, Row
 
 COLUMNS = ("row", "threads", "entries", "iteration_ms", "entries_per_second", "streamed_per_second", "share")

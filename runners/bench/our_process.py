@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ...data.construction import assemble
+from ...data.build.construction import assemble
 from ...data.generators import GENERATORS
 from ...data.problem import Problem
 from ...data.readers.orlib import graph_distances
-from ..solve import solve
+from ..engine.solve import solve
 from ..workbench.solves import result_row
 
 

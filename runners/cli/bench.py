@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...data.errors import InputError
-from ...data.threads import available_cores
+from ...data.runtime.threads import available_cores
 from ..bench.instances import find_instances, selected, where_to_get
 from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import number, percent_at_most, text_table
@@ -70,7 +70,7 @@ def bench(
     The time limit is for each row. Absent instances are skipped.
     """
     from ..bench.papers import SUITES
-    from ..solve import check_settings
+    from ..engine.solve import check_settings
 
     titles = {name: table.title for name, table in SUITES.items()} | {name: own[0] for name, own in _OWN.items()}
     if suite is None:

@@ -44,7 +44,7 @@ class Campaign:
 
     def run(self, cells: "Sequence[Cell]", table: Path | None, quiet: bool) -> "list[Row]":
         """Every cell's row. A failure is a warning, unless no cell succeeds."""
-        from ...data.checks import counted
+        from ...data.build.checks import counted
         from ..outputs.live import announce_compiling
         from ..workbench.campaign import run_campaign
 

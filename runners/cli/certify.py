@@ -13,7 +13,7 @@ from .delivery import Delivery
 from .options import Centres, InputFile, Kind, Limits, Method, Outs, Parameters, Plot, Quiet, Reading, parse_parameters
 
 if TYPE_CHECKING:
-    from ..certify import Certification
+    from ..certify.certify import Certification
     from ..outputs.service import Service
 
 Solution = Annotated[
@@ -49,7 +49,7 @@ def certify(
     settings["parameters"] = parse_parameters(parameters)
     with terminal.Interrupts() as interrupts:
         from ...data.readers.options import split_list
-        from ..certify import certify
+        from ..certify.certify import certify
         from ..outputs.service import Service
 
         problem = reading.read(file)

@@ -45,7 +45,7 @@ def export(
     """
     check_suffix(target, (".lp", ".mps"))
     check_outputs([target], reading.files(file))
-    from ..toolkit import Model
+    from ..modelling.toolkit import Model
 
     thresholds = {"alpha": alpha, "beta": beta, "sites": core_sites, "arcs": core_arcs}
     core = core or any(value is not None for value in thresholds.values())

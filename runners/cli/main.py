@@ -132,6 +132,6 @@ def _exit(code: int) -> NoReturn:
 def _work_abandoned() -> bool:
     if threading.active_count() == 1:
         return False
-    from ..supervisor import work_abandoned
+    from ..engine.supervisor import work_abandoned
 
     return work_abandoned()

@@ -38,9 +38,9 @@ def solve(
     settings: dict[str, Any] = {"kind": kind, "method": method, "start": start, **vars(limits)}
     settings["parameters"] = parse_parameters(parameters)
     with terminal.Interrupts() as interrupts:
+        from ..engine.solve import solve
         from ..outputs.service import Service
         from ..outputs.summary import summary
-        from ..solve import solve
 
         problem = reading.read(file)
         delivery.prepare(problem)

@@ -8,7 +8,7 @@ from .options import Quiet
 
 def warmup(quiet: Quiet = False) -> None:
     """Compile every kernel now, so that no later solve spends its time limit on that."""
-    from ..warmup import warm_up
+    from ..engine.warmup import warm_up
 
     warm_up(lambda step: None if quiet else terminal.say(step))
     if not quiet:

@@ -1,1 +1,1 @@
-"""One module for each method that `solve` can run."""
+"""The methods that `solve` can run: a folder for each problem and for each paper."""

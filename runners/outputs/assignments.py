@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...data.files import write_text
+from ...data.runtime.files import write_text
 from .service import Service
 from .tables import write_csv
 

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...data.checks import counted
+from ...data.build.checks import counted
 from ...data.result import OPTIMAL_GAP, Result, relative_gap
 from .figures import BOUND_COLOUR, INK, OBJECTIVE_COLOUR, literal, new_figure, save_figure
 from .maps import MOST_NAMED, draw_map

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...data.errors import InputError
-from ...data.files import atomic_path
+from ...data.runtime.files import atomic_path
 from .text import printable
 
 if TYPE_CHECKING:

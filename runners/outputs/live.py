@@ -11,7 +11,7 @@ from numba.core import event
 from .text import number, percent_at_most
 
 if TYPE_CHECKING:
-    from ..run import Progress, Run
+    from ..engine.run import Progress, Run
 
 LOG_INTERVAL = 5.0
 COMPILING = "Compiling kernels for this machine. Later runs reuse them; `pmedian warmup` compiles them all ahead."

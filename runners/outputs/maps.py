@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.arrays import Flags, Floats, Ints
-from ...data.checks import counted
+from ...data.build.checks import counted
 from ...data.distances.points import PointDistances
 from .figures import COLOURS, INK, literal
 from .service import Service

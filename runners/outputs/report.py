@@ -8,7 +8,7 @@ from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING
 
-from ...data.files import write_text
+from ...data.runtime.files import write_text
 from .charts import draw_convergence, draw_placement
 from .figures import figure_bytes, new_figure
 from .service import Service

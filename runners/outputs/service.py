@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
-from ...data.continuous import client_points
+from ...data.distances.continuous import client_points
 from ...data.distances.points import PointDistances
 from ...data.problem import Problem
 from ...data.result import Result

@@ -1,6 +1,6 @@
 """A result in words and one table, for readers who are not specialists."""
 
-from ...data.checks import counted
+from ...data.build.checks import counted
 from ...data.result import Result
 from .service import Catchment, Service
 from .text import number, number_like, percent_at_most, printable, shorten, text_table

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.continuous import client_points, on_centres
+from ...data.distances.continuous import client_points, on_centres
 from ...data.errors import VerificationError
-from ...data.jit import kernel
 from ...data.problem import Problem
+from ...data.runtime.jit import kernel
 from ...data.solution import Certificate
 from .dual import plain_bound, site_values
 

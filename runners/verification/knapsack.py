@@ -7,8 +7,8 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.capacities import loads_of, room_of
 from ...data.distances.base import reach, weigh
-from ...data.jit import kernel
 from ...data.problem import Problem
+from ...data.runtime.jit import kernel
 
 SITES_AT_ONCE = 512
 PAIRS_AT_ONCE = 8_000_000

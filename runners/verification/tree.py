@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
 from ...data.errors import VerificationError
-from ...data.packing import unpack_multipliers
+from ...data.packed_multipliers import unpack_multipliers
 from ...data.problem import Problem
 from .dual import lagrangean_value, site_values
 

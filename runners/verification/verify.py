@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import Ints
-from ...data.continuous import CONTINUOUS_METRICS, client_points
+from ...data.distances.continuous import CONTINUOUS_METRICS, client_points
 from ...data.errors import InputError, VerificationError, name_some
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP, Result, relative_gap

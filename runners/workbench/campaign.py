@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from typing import Protocol
 
-from ..supervisor import work_abandoned
+from ..engine.supervisor import work_abandoned
 from .cells import Cell, Row, attempt, labelled
 from .journal import Journal
 

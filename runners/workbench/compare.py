@@ -9,8 +9,8 @@ import numpy as np
 
 from ...data.errors import InputError, PMedianError
 from ...data.problem import Problem
-from ..registry import find_method, read_parameters
-from ..solve import solve
+from ..engine.registry import find_method, read_parameters
+from ..engine.solve import solve
 from .cells import Cell, Row
 from .solves import RESULT_COLUMNS, check_request, result_row
 

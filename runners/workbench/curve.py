@@ -12,7 +12,7 @@ from ...data.arrays import Floats
 from ...data.problem import Problem
 from ...data.result import Result
 from ...data.solution import Certificate
-from ..solve import solve
+from ..engine.solve import solve
 from .cells import Cell, Row
 from .solves import RESULT_COLUMNS, check_request, result_row
 

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from ...data.errors import InputError
-from ...data.files import write_text
+from ...data.runtime.files import write_text
 from .cells import Row
 
 HEADER = '{"pmedian_journal": 1}\n'

@@ -12,7 +12,7 @@ from ...data.errors import InputError
 from ...data.problem import Problem
 from ...data.result import relative_gap
 from ...lagrange.core_rules import RULES, Rule, holds
-from ..solve import DEFAULT_GAP, choose_p
+from ..engine.solve import DEFAULT_GAP, choose_p
 from .cells import Cell, Row
 from .compare import excess
 from .solves import check_request

@@ -10,15 +10,15 @@ from ...data.arrays import Floats, Ints
 from ...data.errors import InputError, NoSolutionError
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP, Result, relative_gap
-from ...data.threads import available_cores, thread_count, use_threads
+from ...data.runtime.threads import available_cores, thread_count, use_threads
 from ...lagrange.bound import certify_multipliers
 from ...lagrange.core_rules import LEAST_OPENNESS, Dual, Rule, holds
 from ...lagrange.core_selection import Core, select_core
 from ...models.highs import Status
-from ..core_problem import solve_core_problem
-from ..pmp.dual import raise_bound, start_working_set
-from ..run import Run
-from ..solve import solve
+from ..engine.run import Run
+from ..engine.solve import solve
+from ..methods.avella.core_problem import solve_core_problem
+from ..methods.pmp.dual import raise_bound, start_working_set
 from .cells import Row
 
 DUAL_PRECISION = 1e-6

@@ -1,0 +1,1 @@
+"""From arrays, frames and graphs to a checked Problem."""

@@ -1,0 +1,117 @@
+"""The one gate through which distances and their attributes become a checked Problem."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..distances.base import Distances
+from ..errors import InputError
+from ..ids import first_repeat, locate_all, numbered
+from ..problem import Problem
+from ..runtime import limits
+from .checks import as_floats, check_amounts, check_distance_limit, counted, warn
+from .reachability import require_reachable
+
+
+def assemble(
+    distances: Distances,
+    *,
+    weights: Any = None,
+    client_ids: Any = None,
+    site_ids: Any = None,
+    existing: Any = (),
+    loads: Any = None,
+    capacities: Any = None,
+    max_distance: float | None = None,
+    **details: Any,
+) -> Problem:
+    """Check everything but the distances' own values. `details` are further fields of Problem."""
+    if unknown := sorted(set(details) - {field.name for field in fields(Problem)}):
+        raise InputError(
+            f"unknown keyword {unknown[0]!r}; every problem takes weights, loads, capacities, existing and max_distance"
+        )
+    client_ids = checked_ids(client_ids, distances.n_clients, "client")
+    site_ids = checked_ids(site_ids, distances.n_sites, "site")
+    weights = _amounts(1.0 if weights is None else weights, "weight", client_ids, "client")
+    if capacities is not None:
+        capacities = _amounts(capacities, "capacity", site_ids, "site")
+        loads = weights if loads is None else _amounts(loads, "load", client_ids, "client")
+    elif loads is not None:
+        raise InputError("loads count against a capacity, and none is given: add --capacity, or leave out the loads")
+    kept = _existing_sites(existing, site_ids)
+    _check_scale(distances, weights)
+    if max_distance is not None:
+        distances = distances.limited(check_distance_limit(max_distance))
+    require_reachable(distances, client_ids)
+    return Problem(distances, weights, client_ids, site_ids, kept, loads, capacities, **details)
+
+
+def checked_ids(given: Any, count: int, role: str) -> list[str]:
+    if count == 0:
+        raise InputError(f"there are no {role}s: the input is empty")
+    limits.require_at_most(count, limits.PLACES, f"{role}s")
+    if given is None:
+        return numbered(count)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"{role}_ids must be a list with an id for each {role}, not {given!r}")
+    ids = [str(name) for name in given]
+    if len(ids) != count:
+        raise InputError(f"{role}_ids has {counted(len(ids), 'id')} for {counted(count, role)}")
+    if repeat := first_repeat(ids):
+        raise InputError(f"{role}s {repeat[0] + 1} and {repeat[1] + 1} have the same id, {ids[repeat[0]]!r}")
+    return ids
+
+
+def _amounts(given: Any, what: str, ids: Sequence[str], role: str) -> Floats:
+    """A number for all, one for each in order, or a mapping by id."""
+    if isinstance(given, Mapping) or _is_labelled_series(given, ids):
+        labels = checked_ids(list(given.keys()), len(given), what)
+        locate_all(labels, ids, f"a {what} is given for ids that are not {role}s")
+        order = locate_all(ids, labels, f"no {what} is given for these {role}s")
+        values = as_floats(list(given.values()) if isinstance(given, Mapping) else given, f"each {role}'s {what}")[
+            order
+        ]
+    else:
+        values = as_floats(given, f"each {role}'s {what}")
+    if values.shape not in ((), (len(ids),)):
+        raise InputError(f"expected one {what} for each of {counted(len(ids), role)}, not an array of {values.shape}")
+    check_amounts(values, what, lambda k: f"{role} {ids[k]!r}" if values.ndim else f"every {role}")
+    return np.broadcast_to(values, len(ids)).copy()
+
+
+def _is_labelled_series(given: Any, ids: Sequence[str]) -> bool:
+    """An index of integers is a leftover of row numbers, unless it holds exactly the ids."""
+    if not hasattr(given, "iloc") or given.ndim != 1:
+        return False
+    if set(map(str, given.index)) == set(ids):
+        return True
+    return given.index.dtype.kind not in "iu" and list(ids) != numbered(len(ids))
+
+
+def _existing_sites(given: Any, site_ids: Sequence[str]) -> Ints:
+    if given is None:
+        given = ()
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not names:
+        return np.empty(0, np.int64)
+    if all(isinstance(name, bool | np.bool_) for name in names):
+        if len(names) != len(site_ids):
+            raise InputError(f"existing has {counted(len(names), 'flag')} for {counted(len(site_ids), 'site')}")
+        return np.flatnonzero(names)
+    found = locate_all(names, site_ids, "these existing sites are not among the candidate sites")
+    if len(kept := np.unique(found)) < len(found):
+        raise InputError(f"the existing site {site_ids[int(np.bincount(found).argmax())]!r} is listed twice")
+    return kept
+
+
+def _check_scale(distances: Distances, weights: Floats) -> None:
+    if (total := weights.sum() * distances.ceiling()) > limits.TOTAL_COST:
+        raise InputError(
+            f"weights times distances could add up to {total:.3g}, above the limit of {limits.TOTAL_COST:g}: "
+            "use larger units"
+        )
+    if not weights.any():
+        warn("every weight is 0, so every placement costs nothing")

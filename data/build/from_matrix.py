@@ -1,0 +1,88 @@
+"""Problems from dense and sparse matrices, and from wide and long data frames."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..distances.base import ROUNDINGS
+from ..distances.matrix import MatrixDistances
+from ..errors import InputError
+from ..problem import Problem
+from .checks import as_floats, check_choice, check_costs, one_value_each
+from .construction import assemble, checked_ids
+from .frames import Frame, is_frame, resolve_columns
+from .shapes import pair_distances, require_room_for_matrix
+
+
+def problem_from_matrix(matrix: Any, *, rounding: str = "none", **options: Any) -> Problem:
+    rounding = check_choice(rounding, ROUNDINGS, "rounding")
+    client, site, cost = (options.pop(name, None) for name in ("id", "site", "cost"))
+    if not is_frame(matrix) and (client or site or cost):
+        raise InputError("id, site and cost name columns, so the matrix must be a data frame")
+    if site or cost:
+        return _from_long_frame(Frame(matrix), client, site, cost, rounding, options)
+    if hasattr(matrix, "tocoo"):
+        return _from_sparse(matrix.tocoo(), rounding, options)
+    if len(shape := getattr(matrix, "shape", ())) == 2:
+        require_room_for_matrix(*shape)
+    table = _unpack_matrix(Frame(matrix), client, options) if is_frame(matrix) else as_floats(matrix, "the matrix")
+    if table.ndim != 2:
+        raise InputError(f"the matrix must have a row for each client and a column for each site, not {table.shape}")
+    check_costs(table, lambda k: f"matrix[{k // table.shape[1]}, {k % table.shape[1]}]")
+    table[np.isnan(table)] = np.inf
+    return assemble(MatrixDistances(table, rounding), **options)
+
+
+def _unpack_matrix(frame: Frame, wanted_id: str | None, options: dict[str, Any]) -> Floats:
+    id_column = frame.id_column(wanted_id)
+    if id_column is None and frame.index_ids is None and frame.names and not frame.is_numeric(frame.names[0]):
+        id_column = frame.names[0]
+    options.setdefault("notes", frame.default_weights(options))
+    jobs = {frame.column(name, key) for key in ("weights", "loads") if isinstance(name := options.get(key), str)}
+    sites = [name for name in frame.names if name != id_column and name not in jobs]
+    # Unnamed integers are ids where they label both axes, or where the columns are labelled and they are no count.
+    labels = [str(name) for name in frame.frame.index]
+    counting = labels == [str(k) for k in range(len(labels))] and labels != sites
+    for keyword, ids in (("client_ids", frame.ids(id_column) or (None if counting else labels)), ("site_ids", sites)):
+        if options.get(keyword) is None:
+            options[keyword] = ids
+    resolve_columns(frame, None, options)
+    return frame.numbers(checked_ids(sites, len(sites), "site"))
+
+
+def _from_long_frame(
+    frame: Frame, client: Any, site: Any, cost: Any, rounding: str, options: dict[str, Any]
+) -> Problem:
+    if not (client and site and cost):
+        raise InputError(
+            "a long table needs all of id, site and cost: the columns of the client, the site and the cost"
+        )
+    if any(options.pop(keyword, None) is not None for keyword in ("client_ids", "site_ids")):
+        raise InputError("a long table holds its own ids; leave out client_ids and site_ids")
+    (client_ids, clients), (site_ids, sites) = (
+        frame.codes(frame.column(name, "id or site")) for name in (client, site)
+    )
+    costs = frame.resolve(cost, "cost")
+    check_costs(costs, lambda row: f"{frame.label}, row {row + 1}")
+    for keyword, codes, ids in (
+        ("weights", clients, client_ids),
+        ("loads", clients, client_ids),
+        ("capacities", sites, site_ids),
+    ):
+        if isinstance(options.get(keyword), str):
+            values = frame.resolve(options[keyword], keyword)
+            options[keyword] = one_value_each(values, codes, ids, lambda row: f"{frame.label}, row {row + 1}")
+    distances = pair_distances(client_ids, site_ids, clients, sites, costs, rounding)
+    return assemble(distances, client_ids=client_ids, site_ids=site_ids, **options)
+
+
+def _from_sparse(pairs: Any, rounding: str, options: dict[str, Any]) -> Problem:
+    if len(pairs.shape) != 2:
+        raise InputError(f"the matrix must have a row for each client and a column for each site, not {pairs.shape}")
+    for role, count in zip(("client", "site"), pairs.shape, strict=True):
+        options[f"{role}_ids"] = checked_ids(options.get(f"{role}_ids"), count, role)
+    costs = as_floats(pairs.data, "the matrix")
+    check_costs(costs, lambda k: f"matrix[{pairs.row[k]}, {pairs.col[k]}]")
+    ids = options["client_ids"], options["site_ids"]
+    return assemble(pair_distances(*ids, pairs.row, pairs.col, costs, rounding), **options)

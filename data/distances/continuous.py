@@ -1,0 +1,52 @@
+"""The geometry of the problems whose centres may stand anywhere."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..problem import Problem
+from ..solution import Solution
+from .points import PointDistances
+
+CONTINUOUS_METRICS = {"mwp": "euclidean", "ssc": "sqeuclidean"}
+
+
+def client_points(problem: Problem, kind: str) -> Floats:
+    """The clients' coordinates, or an InputError that says why this problem has no continuous form."""
+    distances = problem.distances
+    if not isinstance(distances, PointDistances):
+        raise InputError(f"{kind} places centres anywhere in space, so it needs coordinates, not a matrix or network")
+    if distances.metric in ("haversine", "tsplib-geo"):
+        raise InputError(
+            f"{kind} is solved in flat space, and degrees of latitude and longitude are not a plane: "
+            "project the points (to UTM, say) and give --x and --y, or use --problem pmp"
+        )
+    refusals = {
+        f"--metric {distances.metric}": distances.metric not in ("euclidean", CONTINUOUS_METRICS[kind]),
+        f"--rounding {distances.rounding}": distances.rounding != "none",
+        "--max-distance": distances.limit < np.inf,
+        "--existing": len(problem.existing) > 0,
+        "--capacity": problem.capacities is not None,
+        "--sites": not np.array_equal(distances.sites, distances.clients),
+    }
+    for option, refused in refusals.items():
+        if refused:
+            raise InputError(f"{kind} cannot honour {option}: its centres stand anywhere, at plain Euclidean distance")
+    return distances.clients
+
+
+def on_centres(problem: Problem, kind: str, centres: Floats) -> Problem:
+    """The p-median problem with the continuous problem's costs, whose sites are these centres."""
+    distances = problem.distances
+    assert isinstance(distances, PointDistances)
+    moved = distances.with_sites(np.ascontiguousarray(centres, float))
+    moved.metric = CONTINUOUS_METRICS[kind]
+    return replace(problem, distances=moved, site_ids=[""] * len(centres), site_positions=None)
+
+
+def score_centres(problem: Problem, kind: str, centres: Floats, assignment: Ints | None = None) -> Solution:
+    """The true cost of these centres. By default each client takes its nearest."""
+    scored = on_centres(problem, kind, centres).score(np.arange(len(centres)), assignment)
+    return Solution(scored.objective, scored.assignment, centres=np.array(centres, float))

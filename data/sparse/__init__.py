@@ -1,0 +1,1 @@
+"""Sparse costs, by site and by client: the forms in which the solvers see a problem."""

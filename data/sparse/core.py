@@ -1,0 +1,204 @@
+"""A core: for each client, the few sites that cost less than its cap, cheapest first.
+
+A client none of whose listed sites is open pays its cap. So a core relaxes the problem on its sites, and for
+multipliers at or below the caps its Lagrangean value is that problem's own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Indices, Ints
+from ..problem import Problem
+from ..runtime.jit import kernel
+from ..runtime.threads import parallel_map, split_range, thread_count
+from .rows import CostRows
+
+CLOSED, FREE, OPEN = -1, 0, 1
+States = NDArray[np.int8]
+Depths = NDArray[np.uint8]
+#: The start, members and costs of lists or of rows.
+Table = tuple[Ints, Indices, Floats]
+# Unsigned, so that kernels index without a test for negative numbers.
+Lists = tuple[NDArray[np.uint64], NDArray[np.uint32], Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Core:
+    """Client j lists sites[start[j]:start[j + 1]], numbered from 0 to n_sites - 1."""
+
+    start: Ints
+    sites: Indices
+    costs: Floats
+    caps: Floats
+    n_sites: int
+    #: The clients in an order that keeps neighbours together.
+    order: Ints
+
+    @classmethod
+    def of(cls, problem: Problem, sites: Ints, caps: Floats) -> "Core":
+        rows = problem.cost_rows(caps, sites)
+        start, listed, costs = transpose(rows.start, rows.clients, rows.costs, len(caps))
+        _in_shares(len(caps), _sort_lists, start, listed, costs)
+        return cls(start, listed, costs, caps, len(sites), problem.distances.client_order)
+
+    @property
+    def n_clients(self) -> int:
+        return len(self.caps)
+
+    @property
+    def lists(self) -> Lists:
+        return self.start.view(np.uint64), self.sites.view(np.uint32), self.costs, self.caps
+
+    def by_site(self) -> CostRows:
+        return CostRows(*transpose(self.start, self.sites, self.costs, self.n_sites))
+
+    def restrict(self, states: States, multipliers: Floats | None = None) -> "Restriction":
+        """What is left to decide once sites are fixed open or closed.
+
+        Clients are numbered by how many sites cost less than their multiplier, then with neighbours together. The
+        processor can then predict where the walk along each list ends, and finds the sites in its cache.
+        """
+        free = np.flatnonzero(states == FREE)
+        renumbered = np.where(states == OPEN, -2, -1).astype(np.int32)
+        renumbered[free] = np.arange(len(free))
+        table, levels = (self.start, self.sites, self.costs), self.caps if multipliers is None else multipliers
+        counts, depths, caps = np.empty(self.n_clients, np.int64), np.empty(self.n_clients, np.uint8), self.caps.copy()
+        _in_shares(self.n_clients, _count_free, table, renumbered, levels, caps, counts, depths)
+        clients = self.order[counts[self.order] > 0]
+        by_depth, order = np.argsort(depths[clients], kind="stable"), np.empty(len(clients), np.int64)
+        clients, order[by_depth] = clients[by_depth], np.arange(len(clients))
+        start = np.zeros(len(clients) + 1, np.int64)
+        np.cumsum(counts[clients], out=start[1:])
+        core = Core(start, np.empty(start[-1], np.int32), np.empty(start[-1]), caps[clients], len(free), order)
+        _in_shares(len(clients), _copy_free, table, renumbered, clients, (core.start, core.sites, core.costs))
+        return Restriction(core, clients, free, caps, float(caps[counts == 0].sum()))
+
+    def gains(self, multipliers: Floats) -> Floats:
+        """For each site, the sum of max(0, multiplier - cost) over the clients that list it."""
+        return _sum_gains(self.start, self.sites, self.costs, multipliers, self.n_sites)
+
+    def serve(self, is_open: NDArray[np.bool_]) -> tuple[Indices, Floats]:
+        """Each client's cheapest open site (-1 for none) and what it pays."""
+        return _first_open(self.start, self.sites, self.costs, self.caps, is_open)
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """A smaller core. `clients` and `sites` give its numbers in the larger one."""
+
+    core: Core
+    clients: Ints
+    sites: Ints
+    #: For every client of the larger core, the least of its cap and its cost at an open site.
+    caps: Floats
+    #: What the clients with no choice left pay.
+    settled: float
+
+
+def _in_shares(count: int, function: Callable[..., None], *arguments: object) -> None:
+    parallel_map(lambda part: function(part.start, part.stop, *arguments), split_range(count, 5000))
+
+
+def transpose(start: Ints, members: Indices, costs: Floats, size: int) -> Table:
+    """Lists by owner become lists by member. Each thread takes a range of the owners."""
+    parts = range(thread_count() if len(members) > 200_000 else 1)
+    cuts = [*np.searchsorted(start, [part * len(members) // len(parts) for part in parts]).tolist(), len(start) - 1]
+    slots = np.zeros((len(parts), size), np.int64)
+    parallel_map(lambda k: _count_members(members[start[cuts[k]] : start[cuts[k + 1]]], slots[k]), parts)
+    new_start = np.zeros(size + 1, np.int64)
+    np.cumsum(slots.sum(axis=0), out=new_start[1:])
+    slots = new_start[:-1] + slots.cumsum(axis=0) - slots
+    owners, new_costs = np.empty(len(members), np.int32), np.empty(len(members))
+    parallel_map(lambda k: _scatter(cuts[k], cuts[k + 1], (start, members, costs), slots[k], owners, new_costs), parts)
+    return new_start, owners, new_costs
+
+
+@kernel
+def _count_members(members: Indices, counts: Ints) -> None:
+    for member in members:
+        counts[member] += 1
+
+
+@kernel
+def _scatter(first: int, last: int, table: Table, slots: Ints, owners: Indices, new_costs: Floats) -> None:
+    start, members, costs = table
+    for owner in range(first, last):
+        for entry in range(start[owner], start[owner + 1]):
+            slot = slots[members[entry]]
+            slots[members[entry]] += 1
+            owners[slot], new_costs[slot] = owner, costs[entry]
+
+
+@kernel
+def _sort_lists(first_client: int, last_client: int, start: Ints, sites: Indices, costs: Floats) -> None:
+    """Shell sort, which is plain insertion on the usual short list."""
+    for client in range(first_client, last_client):
+        first, last = start[client], start[client + 1]
+        stride = 1
+        while 12 * stride < last - first:
+            stride = 3 * stride + 1
+        while stride:
+            for entry in range(first + stride, last):
+                site, cost, slot = sites[entry], costs[entry], entry
+                while slot - stride >= first and costs[slot - stride] > cost:
+                    sites[slot], costs[slot] = sites[slot - stride], costs[slot - stride]
+                    slot -= stride
+                sites[slot], costs[slot] = site, cost
+            stride //= 3
+
+
+@kernel
+def _count_free(
+    first: int, last: int, table: Table, renumbered: Indices, levels: Floats, caps: Floats, counts: Ints, depths: Depths
+) -> None:
+    """Count each client's free sites up to its first open one, whose cost becomes its cap."""
+    start, sites, costs = table
+    for client in range(first, last):
+        count = depth = 0
+        for entry in range(start[client], start[client + 1]):
+            number = renumbered[sites[entry]]
+            if number == -2:
+                caps[client] = costs[entry]
+                break
+            count += number >= 0
+            depth += (number >= 0) & (costs[entry] <= levels[client])
+        counts[client], depths[client] = count, min(depth, 255)
+
+
+@kernel
+def _copy_free(first: int, last: int, table: Table, renumbered: Indices, clients: Ints, copy: Table) -> None:
+    (start, sites, costs), (new_start, new_sites, new_costs) = table, copy
+    for position in range(first, last):
+        entry, used = start[clients[position]], new_start[position]
+        while used < new_start[position + 1]:
+            new_sites[used], new_costs[used] = renumbered[sites[entry]], costs[entry]
+            used += new_sites[used] >= 0
+            entry += 1
+
+
+@kernel
+def _first_open(
+    start: Ints, sites: Indices, costs: Floats, caps: Floats, is_open: NDArray[np.bool_]
+) -> tuple[Indices, Floats]:
+    served, paid = np.empty(len(caps), np.int32), np.empty(len(caps))
+    for client in range(len(caps)):
+        served[client], paid[client] = -1, caps[client]
+        for entry in range(start[client], start[client + 1]):
+            if is_open[sites[entry]]:
+                served[client], paid[client] = sites[entry], costs[entry]
+                break
+    return served, paid
+
+
+@kernel
+def _sum_gains(start: Ints, sites: Indices, costs: Floats, multipliers: Floats, n_sites: int) -> Floats:
+    gains = np.zeros(n_sites)
+    for client in range(len(multipliers)):
+        for entry in range(start[client], start[client + 1]):
+            if costs[entry] >= multipliers[client]:
+                break
+            gains[sites[entry]] += multipliers[client] - costs[entry]
+    return gains

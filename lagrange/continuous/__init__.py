@@ -1,0 +1,1 @@
+"""Bounds for centres that may stand anywhere."""

@@ -1,0 +1,1 @@
+"""The relaxation with capacities, in which each site solves a knapsack."""

@@ -1,0 +1,147 @@
+"""The knapsack bound of the whole problem: the volume algorithm on a working set of sites, and pricing of them all."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.capacities import loads_of
+from ...data.distances.base import weigh
+from ...data.problem import Problem
+from ...data.runtime.threads import parallel_map
+from ...data.solution import Certificate
+from ..bound import best_sites, certify_multipliers
+from .relaxation import KnapsackRelaxation
+from .volume import Volume
+
+# Sites in the working set for each median; a small problem keeps them all.
+SITES_PER_MEDIAN, LEAST_SITES = 8, 150
+ITERATIONS, MOST_ROUNDS = 100, 120
+PAIRS_AT_ONCE = 1_000_000
+
+
+def first_multipliers(problem: Problem, p: int, rng: np.random.Generator) -> Floats:
+    """Each client's cost at about the edge of a cluster centred on it. Too low a start does less harm than too high."""
+    sample = np.sort(rng.permutation(problem.n_sites)[: max(16 * p, 64)])
+    costs = problem.nearest_costs(sample, min(len(sample), 1 + round(0.5 * len(sample) / p)))[1]
+    return np.where(np.isfinite(costs), costs, 0).max(axis=1)
+
+
+def natural_scale(problem: Problem, multipliers: Floats) -> Floats:
+    """The size of each multiplier, kept away from zero. A client is dear for its weight or for its load."""
+    shares = [values / values.mean() for values in (problem.weights, loads_of(problem)) if values.any()]
+    floor = (
+        0.1
+        * (multipliers.mean() or problem.weights.mean() * problem.distances.ceiling() or 1.0)
+        * (0.01 + np.mean(shares or [1.0], axis=0))
+    )
+    return np.maximum(multipliers, floor)
+
+
+def price_all_sites(problem: Problem, p: int, multipliers: Floats, threshold: float) -> Floats:
+    """A limit on every site's gain, exact above `threshold`. Only sites that might pass it get a knapsack."""
+    gains = -problem.reduced_costs(multipliers)
+    sites = np.union1d(np.flatnonzero(gains >= 0.9 * threshold), problem.existing)
+    floor = min(threshold * (1 - 1e-9), gains.max())
+    parts = np.array_split(sites, min(len(sites), 1 + 3 * len(sites) * problem.n_clients // (p * PAIRS_AT_ONCE)) or 1)
+
+    def price(part: Ints) -> Floats:
+        return KnapsackRelaxation.of(problem, p, part, multipliers).gains(multipliers, floor)
+
+    gains[sites] = np.concatenate(parallel_map(price, parts))
+    return gains
+
+
+class KnapsackDual:
+    """Each round optimises within a box around the multipliers, prices all sites, and renews the working set."""
+
+    def __init__(self, problem: Problem, p: int, multipliers: Floats, sites: Ints, region: Ints) -> None:
+        """`sites` are p reasonable ones; `region` groups all sites by neighbourhood."""
+        self.problem, self.p, self.region = problem, p, region
+        self.volume = Volume(multipliers)
+        #: The estimate of the LP's y, and a limit on the gain, for every site.
+        self.openness, self.gains = np.zeros(problem.n_sites), np.zeros(problem.n_sites)
+        self.openness[sites] = 1
+        #: The value over all sites, never rounded up; the value on the working set is `volume.value`.
+        self.value = -np.inf
+        self._box = np.full(problem.n_clients, 0.3)
+        self._relaxation = KnapsackRelaxation.of(problem, p, sites, multipliers)
+
+    @property
+    def multipliers(self) -> Floats:
+        return self.volume.multipliers
+
+    @property
+    def threshold(self) -> float:
+        """The gain at which a site is worth opening."""
+        free, gains = self.p - len(self.problem.existing), np.delete(self.gains, self.problem.existing)
+        return float(np.partition(gains, -free)[-free]) if free else np.inf
+
+    def certify(self) -> Certificate:
+        self._relaxation.price(self.multipliers)
+        self.gains = price_all_sites(self.problem, self.p, self.multipliers, self._relaxation.threshold)
+        chosen = best_sites(-self.gains, self.p, self.problem.existing)
+        self.value = float(self.multipliers.sum() - self.gains[chosen].sum())
+        return certify_multipliers(self.problem, self.p, self.multipliers, -self.gains)
+
+    def ascend(self) -> Iterator[Certificate]:
+        """Yield a certificate after each round, until the bound stops rising even after a restart with longer steps."""
+        yield self.certify()
+        self.volume.step_factor, values, restarted_at = 0.03, [self.value], -np.inf
+        for _ in range(MOST_ROUNDS):
+            yield self._advance()
+            values.append(max(self.value, values[-1]))
+            if self.volume.step_factor < 1e-5 and values[-1] - values[-3:][0] <= 1e-5 * abs(values[-1]):
+                if values[-1] - restarted_at <= 2e-5 * abs(values[-1]):
+                    return
+                self.volume.step_factor, restarted_at = 3e-4, values[-1]
+
+    def _advance(self) -> Certificate:
+        volume, sites = self.volume, self._working_set()
+        volume.scale = natural_scale(self.problem, self.multipliers)
+        # The optimum is unknown, so the target runs ahead of the value and the step factor alone shortens the steps.
+        lead = 0.05 * float(volume.scale.sum())
+        # What the sites outside the working set took away must be won back, which takes steps of that size.
+        volume.step_factor = max(volume.step_factor, min(0.02 * (volume.value - self.value) / lead, 0.01))
+        reach = self._box * volume.scale
+        low, high = np.maximum(self.multipliers - reach, 0), self.multipliers + reach
+        self._relaxation = KnapsackRelaxation.of(self.problem, self.p, sites, high)
+        volume.openness = self.openness[sites]
+        volume.ascend(self._relaxation.price, max(self.value, volume.value, 0) + lead, ITERATIONS, low, high)
+        self.openness[:] = 0
+        self.openness[sites] = volume.openness
+        pressed = self.multipliers >= high - 0.1 * reach
+        self._box = np.where(pressed, np.minimum(2 * self._box, 4.0), np.maximum(0.7 * self._box, 0.1))
+        return self.certify()
+
+    def within(self, slack: float, most_pairs: int) -> KnapsackRelaxation | None:
+        """All that a solution within `slack` of `value` can use; None if that is far more than `most_pairs` pairs."""
+        slack += 1e-9 * float(self.multipliers.sum())
+        sites = np.union1d(np.flatnonzero(self.gains >= self.threshold - slack), self.problem.existing)
+        caps, sample = np.nextafter(self.multipliers + slack, np.inf), sites[:: 1 + len(sites) // 32]
+        if len(self.problem.cost_rows(caps, sample).costs) * len(sites) / len(sample) > most_pairs:
+            return None
+        return KnapsackRelaxation.of(self.problem, self.p, sites, caps)
+
+    def core(self, sites: Ints, site_of_client: Ints, n_pairs: int) -> KnapsackRelaxation:
+        """The pairs of a solution, and about `n_pairs` of those whose use raises the bound least."""
+        problem, clients = self.problem, np.arange(self.problem.n_clients)
+        own = weigh(problem.distances.paired(clients, site_of_client), problem.weights)
+        caps = np.maximum(self.multipliers + 0.3 * self.volume.scale, own * (1 + 1e-9) + 1e-300)
+        wide = KnapsackRelaxation.of(problem, self.p, np.union1d(self._working_set(), sites), caps)
+        rise, row = wide.penalties(self.multipliers).using, wide.rows.row_of_entries()
+        pairs = site_of_client[wide.rows.clients] == wide.sites[row]
+        pairs[np.argsort(rise, kind="stable")[:n_pairs]] = True
+        rows = np.isin(wide.sites, sites) | (np.bincount(row, pairs, len(wide.sites)) > 0)
+        return wide.restricted(rows, pairs, wide.forced)
+
+    def _working_set(self) -> Ints:
+        """The sites in use, the best of each region, and the best overall."""
+        if self.problem.n_sites <= max(SITES_PER_MEDIAN * self.p, LEAST_SITES):
+            return np.arange(self.problem.n_sites)
+        order = np.lexsort((-self.gains, self.region))
+        rank = np.arange(len(order)) - np.searchsorted(self.region[order], self.region[order])
+        size = max(SITES_PER_MEDIAN * self.p, LEAST_SITES)
+        regional, overall = order[rank < size // (2 * self.p)], np.argsort(-self.gains)[: size // 2]
+        used = np.flatnonzero(self.openness > 1e-3)
+        return np.unique(np.concatenate([used, regional, overall, self.problem.existing]))

@@ -1,0 +1,1 @@
+"""The LP relaxation: the primal-dual iteration, its working set of sites, and dives through it."""

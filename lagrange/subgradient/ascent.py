@@ -1,0 +1,93 @@
+"""Subgradient column generation (Avella, Boccia, Salerno and Vasilyev 2012, section 2)."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.problem import Problem
+from .columns import BYTES_PER_ENTRY, Columns, StoppedError
+from .function import PartialLagrangean
+
+DEFAULT_MEMORY_MB = 2000.0
+ENLARGEMENT = 100
+# Equation 7 aims at this multiple of the upper bound.
+OVERSHOOT = 1.05
+# A smaller gain, relative to the upper bound, is no improvement. Otherwise a schedule could creep on without end.
+LEAST_GAIN = 1e-9
+# The quantum is this many binary places below the upper bound, which leaves room for exact sums 500 times as large.
+PLACES = 44
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """phi is divided by `divisor` after `patience` iterations without improvement, until it is below `least`."""
+
+    phi: float
+    divisor: float
+    patience: int
+    least: float
+
+
+#: The settings of section 2, and of steps 1, 3 and 5 of the core heuristic.
+STANDALONE = Schedule(2.0, 2.0, 30, 0.005)
+FIRST = Schedule(1.5, 1.01, 1, 0.001)
+SECOND = Schedule(0.1, 1.01, 1, 0.001)
+LAST = Schedule(0.005, 1.01, 2, 0.001)
+
+
+class Subgradient:
+    """The search for multipliers. `value` guides it; what `multipliers` prove is for `certify_multipliers` to say."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        p: int,
+        upper_bound: float,
+        *,
+        start: Floats | None = None,
+        memory: float = DEFAULT_MEMORY_MB,
+        n0: int | None = None,
+        n1: int | None = None,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """`memory` is the columns' budget in megabytes. By default each multiplier starts at its least cost."""
+        share = memory * 1e6 / BYTES_PER_ENTRY / problem.n_clients
+        n0 = n0 or max(2, int(min(share / 2, 16 + 0.75 * problem.n_sites / p)))
+        quantum = 2.0 ** (math.frexp(upper_bound)[1] - PLACES)
+        columns = Columns(problem, memory * 1e6, n0, n1 or min(n0, ENLARGEMENT), quantum, should_stop)
+        self.function = PartialLagrangean(columns, p)
+        self.weights = problem.weights
+        #: No multiplier gains by being below its client's least cost.
+        self.floor = problem.nearest_costs(np.arange(problem.n_sites), 1)[1][:, 0]
+        self.multipliers = self.floor if start is None else np.where(self.weights > 0, np.maximum(start, self.floor), 0)
+        self.value = -math.inf
+
+    @property
+    def overflowed(self) -> bool:
+        """Whether the columns have outgrown the budget, which costs time and nothing else."""
+        return self.function.columns.overflowed
+
+    def ascend(self, schedule: Schedule, upper_bound: float) -> Iterator[float]:
+        """Go on from the best multipliers so far, and yield the best value after each iteration."""
+        function, phi, failures = self.function, schedule.phi, 0
+        with suppress(StoppedError):
+            function.move(self.multipliers, capped=False)
+            while phi >= schedule.least:
+                value, subgradient = function.evaluate()
+                failures = 0 if value > self.value + LEAST_GAIN * upper_bound else failures + 1
+                if value > self.value:
+                    self.value, self.multipliers = value, function.multipliers
+                if failures >= schedule.patience:
+                    phi, failures = phi / schedule.divisor, 0
+                yield self.value
+                # A multiplier is in units of its client's weight, and so is its step.
+                direction = self.weights * subgradient
+                norm = float(np.einsum("i,i", direction, subgradient))
+                if norm == 0:
+                    return
+                step = phi * (OVERSHOOT * upper_bound - value) / norm
+                function.move(np.maximum(function.multipliers + step * direction, self.floor), capped=True)

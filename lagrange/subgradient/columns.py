@@ -1,0 +1,112 @@
+"""The cheapest part of each client's column of costs, sorted, within a budget of memory."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...data.arrays import Floats, Indices, Ints
+from ...data.distances.base import BLOCK_ENTRIES, Distances, weigh
+from ...data.distances.network import NetworkDistances
+from ...data.problem import Problem
+from ...data.runtime.jit import kernel
+from ...data.runtime.threads import parallel_map
+
+BYTES_PER_ENTRY = 12
+# Columns this full are enlarged along with one that has run out: a search for many costs less than many searches.
+NEARLY_FULL = 0.8
+
+
+class StoppedError(Exception):
+    """The columns were told to stop while they were being enlarged."""
+
+
+class Columns:
+    """Client j's column is sites[start[j]:start[j] + length[j]] with its `costs`, cheapest first.
+
+    Costs are rounded to multiples of `quantum`. When the budget cannot hold all the columns in use, they take turns.
+    """
+
+    def __init__(
+        self, problem: Problem, budget: float, n0: int, n1: int, quantum: float, should_stop: Callable[[], bool]
+    ) -> None:
+        """`budget` is in bytes. A column starts with n0 entries and grows by n1, or by half if that is more."""
+        self.problem, self.n1, self.quantum, self.should_stop = problem, n1, quantum, should_stop
+        n, m = problem.n_clients, problem.n_sites
+        # Pages that are never written take no memory. One whole column must always fit.
+        capacity = max(m, int(min(budget / BYTES_PER_ENTRY, 3 * n * m)))
+        self.sites, self.costs = np.empty(capacity, np.int32), np.empty(capacity)
+        self.start, self.length = np.zeros(n, np.int64), np.zeros(n, np.int64)
+        #: How many entries each column is to hold, and how many of those cost less than the client's multiplier.
+        self.depth, self.active = np.full(n, min(n0, m)), np.zeros(n, np.int64)
+        #: Every entry that costs less than this is stored.
+        self.frontier = np.full(n, -np.inf)
+        self.used = 0
+        self.overflowed = False
+
+    def round(self, values: Floats) -> Floats:
+        return np.rint(values / self.quantum) * self.quantum
+
+    def reaching(self, clients: Ints, radii: Floats) -> Iterator[Ints]:
+        """Yield the clients in batches whose columns are, for the moment, stored up to an entry above their radius."""
+        while len(clients):
+            ready = self.frontier[clients] > radii[clients]
+            yield clients[ready]
+            clients = clients[~ready]
+            if len(clients):
+                self._enlarge(clients)
+
+    def _enlarge(self, clients: Ints) -> None:
+        if not self.overflowed:
+            soon = (self.active > NEARLY_FULL * self.length) & (self.frontier < np.inf)
+            clients = np.union1d(clients, np.flatnonzero(soon))
+        stored = clients[self.length[clients] > 0]
+        growth = np.maximum(self.n1, self.depth[stored] // 2)
+        self.depth[stored] = np.minimum(self.depth[stored] + growth, self.problem.n_sites)
+        self._drop(clients)
+        clients = clients[: self._make_room(self.depth[clients])]
+        depths = self.depth[clients]
+        self.start[clients] = self.used + np.cumsum(depths) - depths
+        self.used += int(depths.sum())
+        batches = []
+        for depth in np.unique(depths).tolist():
+            alike = clients[depths == depth]
+            batches += np.array_split(alike, min(len(alike), 1 + len(alike) * depth // BLOCK_ENTRIES))
+        parallel_map(self._load, batches)
+
+    def _drop(self, clients: Ints | slice) -> None:
+        self.length[clients], self.frontier[clients] = 0, -np.inf
+
+    def _make_room(self, depths: Ints) -> int:
+        """Free space for these columns, and return how many of them fit."""
+        capacity, wanted = len(self.costs), int(depths.sum())
+        if self.used + wanted > capacity or self.used > 1.5 * self.length.sum():
+            self.used = _compact(self.sites, self.costs, self.start, self.length, np.argsort(self.start))
+        if self.used + wanted > capacity:
+            self._drop(slice(None))
+            self.used, self.overflowed = 0, True
+        return int(np.searchsorted(np.cumsum(depths), capacity - self.used, side="right"))
+
+    def _load(self, clients: Ints) -> None:
+        if self.should_stop():
+            raise StoppedError
+        problem, depth, every_site = self.problem, int(self.depth[clients[0]]), np.arange(self.problem.n_sites)
+        part = problem.distances.subset(clients, every_site)
+        # A network finds the nearest sites of all its nodes at once. For a few long columns, whole rows cost less.
+        by_rows = isinstance(part, NetworkDistances) and len(clients) < 8 * depth
+        sites, distances = Distances.nearest(part, every_site, depth) if by_rows else part.nearest(every_site, depth)
+        costs = self.round(weigh(distances, problem.weights[clients, None]))
+        places = self.start[clients, None] + np.arange(depth)
+        self.sites[places], self.costs[places], self.length[clients] = sites, costs, depth
+        self.frontier[clients] = np.inf if depth == problem.n_sites else costs[:, -1]
+
+
+@kernel
+def _compact(sites: Indices, costs: Floats, start: Ints, length: Ints, order: Ints) -> int:
+    """Close the gaps that dropped columns left. `order` lists the clients by their place in the store."""
+    used = 0
+    for client in order:
+        for offset in range(length[client]):
+            sites[used + offset], costs[used + offset] = sites[start[client] + offset], costs[start[client] + offset]
+        start[client] = used
+        used += length[client]
+    return used

@@ -1,0 +1,114 @@
+"""The Lagrangean function of the p-median problem, evaluated on partial columns (Avella et al. 2012, section 2)."""
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Indices, Ints
+from ...data.runtime.jit import kernel
+from ...data.runtime.threads import parallel_map, thread_count
+from ..bound import best_sites
+from .columns import Columns
+
+# Below this many entries, handing work to another thread costs more than it saves.
+ENTRIES_PER_THREAD = 200_000
+# Beyond this many active entries a client, asking the open sites for their clients is faster than reading columns.
+LONG_COLUMNS = 100
+
+
+class PartialLagrangean:
+    """Holds multipliers and every site's reduced cost, and updates the latter for the multipliers that move.
+
+    Costs and multipliers are multiples of one quantum, so the sums are exact: the updates never drift, and neither
+    the threads nor the memory budget can change a digit.
+    """
+
+    def __init__(self, columns: Columns, p: int) -> None:
+        self.columns, self.problem, self.p = columns, columns.problem, p
+        self.multipliers = np.zeros(self.problem.n_clients)
+        self.caps = np.zeros(self.problem.n_clients)
+        self.reduced = np.zeros(self.problem.n_sites)
+
+    def move(self, proposed: Floats, capped: bool) -> None:
+        """Take these multipliers. If `capped`, none passes its cap; one that has reached it gets the next cost above.
+
+        A cap never falls with its multiplier, which could otherwise lose in one step what takes many to regain.
+        """
+        old, new = self.multipliers, self.columns.round(proposed)
+        for clients in self.columns.reaching(np.flatnonzero(new != old), old if capped else np.maximum(old, new)):
+            for change in parallel_map(lambda part: self._change(part, new, capped), self._shares(clients)):
+                self.reduced += change
+        self.multipliers = new
+
+    def evaluate(self) -> tuple[float, Floats]:
+        """The function's value and a subgradient: for each client, 1 less the open sites that serve it."""
+        opened = best_sites(self.reduced, self.p, self.problem.existing)
+        value = float(self.multipliers.sum() + self.reduced[opened].sum())
+        return value, (1 - self._times_served(opened)).astype(np.float64)
+
+    def _change(self, clients: Ints, new: Floats, capped: bool) -> Floats:
+        columns, change = self.columns, np.zeros(len(self.reduced))
+        stored = (columns.sites, columns.costs, columns.start, columns.length, columns.active)
+        _move(*stored, clients, self.multipliers, new, self.caps, capped, change)
+        return change
+
+    def _shares(self, clients: Ints) -> list[Ints]:
+        parts = min(thread_count(), 1 + int(self.columns.active[clients].sum()) // ENTRIES_PER_THREAD)
+        return [clients] if parts == 1 else np.array_split(clients, parts)
+
+    def _times_served(self, opened: Ints) -> Ints:
+        columns = self.columns
+        if columns.overflowed or columns.active.mean() > LONG_COLUMNS:
+            rows = self.problem.cost_rows(self.multipliers, np.sort(opened))
+            clients = rows.clients[columns.round(rows.costs) < self.multipliers[rows.clients]]
+            return np.bincount(clients, minlength=len(self.multipliers))
+        is_open, served = np.zeros(len(self.reduced), bool), np.empty(len(self.multipliers), np.int64)
+        is_open[opened] = True
+        _count_open(columns.sites, columns.start, columns.active, is_open, served)
+        return served
+
+
+@kernel
+def _move(
+    sites: Indices,
+    costs: Floats,
+    start: Ints,
+    length: Ints,
+    active: Ints,
+    clients: Ints,
+    old: Floats,
+    new: Floats,
+    caps: Floats,
+    capped: bool,
+    change: Floats,
+) -> None:
+    """Cap `new`, and add to `change` what the move does to each site's sum of min(0, cost - multiplier)."""
+    for client in clients:
+        first, end = start[client], start[client] + length[client]
+        was = first + active[client]
+        if capped:
+            if caps[client] <= old[client]:
+                above = was
+                while above < end and costs[above] <= old[client]:
+                    above += 1
+                caps[client] = costs[above] if above < end else np.inf
+            new[client] = min(new[client], caps[client])
+        now = was
+        while now < end and costs[now] < new[client]:
+            change[sites[now]] += costs[now] - new[client]
+            now += 1
+        while now > first and costs[now - 1] >= new[client]:
+            now -= 1
+            change[sites[now]] -= costs[now] - old[client]
+        # Entries that are active before and after change by the same amount, so their costs need not be read.
+        fall = old[client] - new[client]
+        for site in sites[first : min(was, now)]:
+            change[np.uint32(site)] += fall
+        active[client] = now - first
+
+
+@kernel
+def _count_open(sites: Indices, start: Ints, active: Ints, is_open: Flags, served: Ints) -> None:
+    for client in range(len(served)):
+        count = 0
+        for site in sites[start[client] : start[client] + active[client]]:
+            count += is_open[np.uint32(site)]
+        served[client] = count

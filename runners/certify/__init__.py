@@ -1,0 +1,1 @@
+"""Judging a solution that was made elsewhere."""

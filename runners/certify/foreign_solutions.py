@@ -1,0 +1,139 @@
+"""From another tool's sites, centres or labels to a placement and its true cost."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...data.arrays import Floats, Ints
+from ...data.distances.continuous import CONTINUOUS_METRICS, client_points, score_centres
+from ...data.distances.geometry import cluster_centres
+from ...data.distances.points import PointDistances
+from ...data.errors import InfeasibleError, InputError, name_some
+from ...data.problem import Problem
+from ...data.result import OPTIMAL_GAP
+from ...data.solution import Solution
+from ..engine.solve import solve
+from .cluster_sites import best_sites_for
+from .foreign_files import Given
+
+# Exported coordinates are often rounded: a centre this close to a site, as a share of the sites' extent, is that site.
+SAME_PLACE = 1e-4
+
+
+def place(problem: Problem, kind: str, given: Given, options: dict[str, Any]) -> tuple[Solution, list[str]]:
+    """The scored solution, and sentences on how it was understood. Whether it is feasible is not checked."""
+    if given.form in ("labels", "assignment") and len(given.values) != problem.n_clients:
+        raise InputError(f"the solution has {len(given.values):,} labels for {problem.n_clients:,} clients")
+    if given.form == "labels":
+        return _place_labels(problem, kind, given.values)
+    assignment = _checked_assignment(problem, given)
+    if given.form == "centres":
+        centres = _checked_centres(problem, given.values)
+        if kind in CONTINUOUS_METRICS:
+            return score_centres(problem, kind, centres, assignment), ["The solution was read as centres' coordinates."]
+        sites, notes = _sites_at(problem, centres), ["The solution was read as the coordinates of candidate sites."]
+    elif given.form == "assignment":
+        names = list(dict.fromkeys([*given.values, *(problem.site_ids[site] for site in problem.existing)]))
+        position = {name: k for k, name in enumerate(names)}
+        assignment = np.array([position[name] for name in given.values], np.int64)
+        sites, notes = _sites_named(problem, names), ["The solution was read as the id of each client's site."]
+    elif given.form == "indices":
+        sites = _look_up(given.values, [str(site) for site in range(problem.n_sites)], "")
+        notes = ["The solution was read as positions of sites, counted from 0."]
+    else:
+        sites = _sites_named(problem, given.values)
+        notes = [f"The solution was read as site ids{_numbering_hint(problem)}."]
+    if kind in CONTINUOUS_METRICS:
+        return score_centres(problem, kind, client_points(problem, kind)[sites], assignment), notes
+    placed = problem.score(sites, assignment)
+    if kind == "cpmp" and assignment is None and placed.objective < np.inf:
+        placed, note = _assign_within_capacities(problem, sites, options)
+        notes.append(note)
+    return placed, notes
+
+
+def _checked_assignment(problem: Problem, given: Given) -> Ints | None:
+    served = given.assignment
+    if served is not None and (
+        len(served) != problem.n_clients or served.min() < 0 or served.max() >= len(given.values)
+    ):
+        raise InputError(
+            f"the solution does not assign each of the {problem.n_clients:,} clients to one of its centres"
+        )
+    return served
+
+
+def _numbering_hint(problem: Problem) -> str:
+    numbered = all(name == str(row) for row, name in enumerate(problem.site_ids, 1))
+    return " (here, row numbers from 1; for numbers from 0 give --form indices)" if numbered else ""
+
+
+def _sites_named(problem: Problem, names: list[str]) -> Ints:
+    return _look_up(names, list(problem.site_ids), _numbering_hint(problem))
+
+
+def _look_up(names: list[str], ids: list[str], hint: str) -> Ints:
+    number = {name: site for site, name in enumerate(ids)}
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"the solution repeats {name_some(repeated)} among its {len(names):,} values: "
+            "give each site once, or exactly one label for each client"
+        )
+    if unknown := [name for name in names if name not in number]:
+        raise InputError(f"the solution names sites that the problem lacks: {name_some(unknown)}{hint}")
+    return np.array([number[name] for name in names], np.int64)
+
+
+def _checked_centres(problem: Problem, centres: Floats) -> Floats:
+    if not isinstance(problem.distances, PointDistances):
+        raise InputError("the solution gives coordinates, but the problem is a matrix or network: give site ids")
+    if centres.shape[1] != (dimension := problem.distances.clients.shape[1]):
+        raise InputError(f"the solution's centres have {centres.shape[1]} coordinates, and the points {dimension}")
+    return centres
+
+
+def _sites_at(problem: Problem, centres: Floats) -> Ints:
+    assert isinstance(problem.distances, PointDistances)
+    places, chosen = problem.distances.sites, dict[int, None]()
+    radius = SAME_PLACE * np.ptp(places, axis=0).max()
+    for row, (centre, near) in enumerate(zip(centres, cKDTree(places).query_ball_point(centres, radius), strict=True)):
+        where = f"centre {row + 1} of the solution, at ({', '.join(f'{value:.8g}' for value in centre[:3])}),"
+        if not near:
+            advice = "give latitude first" if problem.geographic else "for free centres give --problem mwp or ssc"
+            raise InputError(f"{where} is not at a candidate site; {advice}")
+        if not (free := [site for site in near if site not in chosen]):
+            raise InputError(f"{where} repeats an earlier one")
+        chosen[min(free, key=lambda s: (np.abs(places[s] - centre).max(), s not in problem.existing))] = None
+    return np.array(list(chosen), np.int64)
+
+
+def _place_labels(problem: Problem, kind: str, labels: list[str]) -> tuple[Solution, list[str]]:
+    unlabelled = [name for name, label in zip(problem.client_ids, labels, strict=True) if label in ("", "-1", "nan")]
+    if unlabelled:
+        raise InputError(f"every client must be served, but these have no label, or -1: {name_some(unlabelled)}")
+    names, assignment = np.unique(labels, return_inverse=True)
+    note = "The solution was read as cluster labels. The clusters stay as given, each around its"
+    if kind in CONTINUOUS_METRICS:
+        centres = cluster_centres(client_points(problem, kind), problem.weights, assignment, len(names), kind)
+        placed = score_centres(problem, kind, centres, assignment)
+        return placed, [f"{note} {'centroid' if kind == 'ssc' else 'Weber point'}."]
+    sites, rule = best_sites_for(problem, assignment, names.tolist())
+    return problem.score(sites, assignment), [f"{note} {rule}."]
+
+
+def _assign_within_capacities(problem: Problem, sites: Ints, options: dict[str, Any]) -> tuple[Solution, str]:
+    """Sites alone do not fix a capacitated cost: solve for their best assignment, in at most half the time."""
+    settings = {name: options[name] for name in ("seed", "threads", "started") if name in options}
+    limit = options.get("time_limit")
+    only_these = problem.subset(np.arange(problem.n_clients), np.sort(sites))
+    try:
+        best = solve(only_these, len(sites), gap=OPTIMAL_GAP, time_limit=limit and limit / 2, **settings)
+    except InfeasibleError as error:
+        raise InputError(f"the solution's sites cannot serve every client within their capacities: {error}") from error
+    if best.stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    quality = "in the best possible way" if best.status == "optimal" else "as well as we could; a better way may exist"
+    note = f"It gives no assignment, so the clients were assigned within the capacities {quality}."
+    return problem.score(np.sort(sites), best.assignment), note

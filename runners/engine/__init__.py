@@ -1,0 +1,1 @@
+"""What every solve goes through: the request, the choice of method, the run and its supervision."""

@@ -1,0 +1,45 @@
+"""Starting a run from an earlier result."""
+
+import numpy as np
+
+from ...data.distances.continuous import client_points
+from ...data.errors import InputError, name_some
+from ...data.result import Result
+from .run import Run
+
+
+def resume(run: Run, earlier: Result) -> None:
+    """Take over the multipliers, and the solution too if it suits this run. Both are rescored, never trusted."""
+    problem = run.problem
+    if len(earlier.assignment) != problem.n_clients:
+        raise InputError(f"the start has {len(earlier.assignment)} clients, and this problem {problem.n_clients}")
+    if earlier.certificate is not None:
+        multipliers = earlier.certificate.multipliers
+        if multipliers.shape != (problem.n_clients,) or not np.isfinite(multipliers).all():
+            raise InputError("the start's certificate does not hold one finite multiplier for each client")
+        run.start_multipliers = np.maximum(multipliers, 0) if multipliers.any() else None
+    if earlier.medians is None:
+        _resume_centres(run, earlier)
+        return
+    number = {name: site for site, name in enumerate(problem.site_ids)}
+    if unknown := [name for name in earlier.medians if name not in number]:
+        raise InputError(f"the start opens sites that this problem lacks: {name_some(unknown)}")
+    sites = np.array([number[name] for name in earlier.medians], np.int64)
+    run.start_sites = np.unique(sites)
+    if len(run.start_sites) == len(sites) == run.p and np.isin(problem.existing, sites).all():
+        if run.kind == "pmp":
+            run.offer_sites(sites, "start")
+        elif run.kind != "cpmp":
+            run.offer_centres(client_points(problem, run.kind)[sites], "start")
+        elif 0 <= earlier.assignment.min() <= earlier.assignment.max() < run.p:
+            run.offer_sites(sites, "start", earlier.assignment)
+
+
+def _resume_centres(run: Run, earlier: Result) -> None:
+    if run.kind in ("pmp", "cpmp"):
+        raise InputError(f"the start solves {earlier.problem} and names no sites, so {run.kind} cannot resume from it")
+    centres, dimension = earlier.centres, client_points(run.problem, run.kind).shape[1]
+    if centres is None or centres.shape[1:] != (dimension,) or not np.isfinite(centres).all():
+        raise InputError(f"the start does not hold centres with {dimension} finite coordinates each")
+    if len(centres) == run.p:
+        run.offer_centres(centres, "start")

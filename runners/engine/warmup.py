@@ -1,0 +1,79 @@
+"""Compiles every kernel ahead of use, by solving small generated problems in every way there is."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ...data import generators
+from ...data.problem import Problem
+from ..verification.verify import verify
+from .registry import METHODS
+from .solve import solve
+
+# Settings under which a small problem reaches a method's kernels, and reaches them soon.
+PARAMETERS: dict[str, dict[str, Any]] = {
+    "cls": {"q": 5},
+    "dec": {"u": 2, "v": 2},
+    "lopt": {"r": 3, "s": 2},
+    "dec-lopt": {"u": 2, "v": 2, "r": 3, "s": 2},
+    "subgradient": {"memory": 0.002, "n0": 2},
+}
+
+
+@dataclass(frozen=True)
+class Exercise:
+    data: str
+    problem: Problem = field(repr=False)
+    p: int
+    kind: str = "pmp"
+    method: str = "auto"
+    #: A stage that brings no new kernel, and at which the solve stops.
+    until: str | None = None
+
+    def run(self) -> None:
+        result = solve(
+            self.problem,
+            self.p,
+            kind=self.kind,
+            method=self.method,
+            parameters=PARAMETERS.get(self.method),
+            # HiGHS has nothing to compile.
+            gap=0.9 if self.method == "mip" else None,
+            threads=1,
+            callback=lambda now: now.stage == self.until,
+        )
+        if result.stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        verify(self.problem, result)
+
+
+def warm_up(announce: Callable[[str], object]) -> None:
+    for exercise in exercises():
+        announce(f"{exercise.kind} by {exercise.method} on {exercise.data}")
+        exercise.run()
+
+
+def exercises() -> Iterator[Exercise]:
+    rng = np.random.default_rng(0)
+    points = rng.random((40, 2))
+    plane, packed = Problem.from_points(points), generators.capacitated(20, p=4)
+    for method, kinds in METHODS.items():
+        for kind in kinds:
+            yield (
+                Exercise("points", packed, 4, kind, method)
+                if kind == "cpmp"
+                else Exercise("points", plane, 9, kind, method)
+            )
+    yield Exercise("points with a distance limit", Problem.from_points(points, max_distance=0.27), 7)
+    yield Exercise("latitudes and longitudes", Problem.from_points(points, metric="haversine"), 5)
+    yield Exercise("points in space", generators.uniform(30, dimension=3), 3, "ssc")
+    yield Exercise("points in many dimensions", generators.uniform(30, dimension=32), 3)
+    yield Exercise("a network", generators.roads(300), 6)
+    # Random costs and lattices leave a wide dual gap, which takes the default method through its later stages.
+    costs = rng.random((50, 50))
+    yield Exercise("a matrix", Problem.from_matrix(costs), 6)
+    yield Exercise("a sparse matrix", Problem.from_matrix(scipy.sparse.coo_array(costs[:20, :20])), 3)
+    yield Exercise("a lattice", Problem.from_points(np.indices((15, 15)).reshape(2, -1).T), 35, until="branching")

@@ -1,0 +1,1 @@
+"""The methods of Avella, Boccia, Salerno and Vasilyev (2012)."""

@@ -1,0 +1,36 @@
+"""The first upper bound of the methods that start from one of Taillard's heuristics."""
+
+import numpy as np
+
+from ....data.arrays import Ints
+from ....data.errors import InputError
+from ....data.solution import Certificate
+from ...engine.registry import find_method
+from ...engine.run import Run
+from ..taillard.heuristics import warm_start
+
+HEURISTICS = ("alt", "cls", "dec", "lopt", "dec-lopt")
+
+
+def first_solution(run: Run, heuristic: str | None) -> bool:
+    """Give the run a solution, by the heuristic named or a brief default. Returns whether there is more to do."""
+    if heuristic not in (None, *HEURISTICS):
+        raise InputError(f"parameter heuristic must be one of {', '.join(HEURISTICS)}, not {heuristic!r}")
+    if heuristic is not None:
+        find_method(heuristic, "pmp")(run)
+    elif run.solution is None:
+        warm_start(run)
+    if run.objective == 0:
+        run.offer_certificate(Certificate(0.0, np.zeros(run.problem.n_clients)), "no cost is negative")
+    return run.solution is not None and not run.over
+
+
+def incumbent_sites(run: Run) -> Ints:
+    assert run.solution is not None and run.solution.sites is not None
+    return run.solution.sites
+
+
+def require_positive(**parameters: float | None) -> None:
+    for name, value in parameters.items():
+        if value is not None and not 0 < value < np.inf:
+            raise InputError(f"parameter {name} must be a positive number, not {value}")

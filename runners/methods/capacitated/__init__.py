@@ -1,0 +1,1 @@
+"""The methods for problems with capacities, and their stages."""

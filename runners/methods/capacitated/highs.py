@@ -1,0 +1,53 @@
+"""The capacitated model on HiGHS, with every answer checked against the true capacities."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ....data.arrays import Ints
+from ....data.capacities import loads_of, room_of
+from ....data.sparse.rows import CostRows
+from ....models.capacitated import capacitated_model, forbid_overloads
+from ....models.classical import assigned_sites, set_classical_start
+from ....models.highs import Outcome, solve_model
+from ...engine.run import Run
+from .search import offer_assignment
+
+
+def solve_on_highs(
+    run: Run,
+    rows: CostRows,
+    sites: Ints,
+    forced: Ints,
+    source: str,
+    *,
+    linking: bool = True,
+    warm_start: bool = False,
+    **limits: Any,
+) -> Outcome:
+    """Offer the run each solution of the model over `rows`. The outcome's bound holds for that model only.
+
+    `forced` holds row numbers. With `warm_start`, the rows must include the pairs of the run's solution.
+    """
+    problem = run.problem
+    model = capacitated_model(problem, rows, sites, run.p, forced, linking)
+
+    def offer() -> Ints:
+        """Returns the sites that the loaded solution overloads."""
+        served = assigned_sites(model, problem.n_clients)
+        overloaded = np.flatnonzero(np.bincount(served, loads_of(problem), problem.n_sites) > room_of(problem, 1))
+        if not len(overloaded):
+            offer_assignment(run, source, served)
+        return overloaded
+
+    bound = -math.inf
+    while True:
+        if start := run.solution if warm_start else None:
+            assert start.sites is not None
+            set_classical_start(model, start.sites, start.sites[start.assignment])
+        outcome = solve_model(model, warm_start=bool(start), should_stop=lambda: run.over, on_solution=offer, **limits)
+        bound = max(bound, outcome.bound)
+        if not outcome.found or not len(overloaded := offer()) or run.over:
+            return Outcome(outcome.status, outcome.objective, bound)
+        forbid_overloads(model, assigned_sites(model, problem.n_clients), overloaded)

@@ -1,0 +1,39 @@
+"""The capacitated model of Lorena and Senne on HiGHS, over all pairs or over a core."""
+
+import numpy as np
+
+from ....data.errors import InputError
+from ....models.size import require_buildable, require_pairs
+from ...engine.run import Run
+from .auto import optimise_dual, solve_core
+from .highs import solve_on_highs
+from .limits import require_enough_capacity
+from .proof import offer_searched_bound
+from .search import WindowSearch
+from .start import find_packing
+
+
+def solve_capacitated_mip(run: Run, *, linking: bool = True, core: int = 0) -> None:
+    """`linking` adds the rows x <= y. `core` keeps this many pairs a client, by reduced cost; 0 keeps them all."""
+    problem = run.problem
+    if core < 0:
+        raise InputError(f"parameter core must be a number of pairs for each client, or 0 for all, not {core}")
+    require_enough_capacity(problem, run.p)
+    if core:
+        require_pairs(min(core, problem.n_sites) * problem.n_clients, "the core model", "lower the parameter core")
+    else:
+        require_buildable(problem)
+    search = WindowSearch(run)
+    find_packing(run, search, persist=True)
+    if run.solution is None or run.over:
+        return
+    if core:
+        dual = optimise_dual(run, search)
+        if not run.over:
+            solve_core(run, dual, core, linking=linking, gap=run.target_gap)
+        return
+    run.enter("mip")
+    sites, rows = np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf))
+    gap = 0.5 * run.target_gap
+    outcome = solve_on_highs(run, rows, sites, problem.existing, "mip", linking=linking, warm_start=True, gap=gap)
+    offer_searched_bound(run, outcome.bound, "mip")

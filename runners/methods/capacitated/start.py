@@ -1,0 +1,95 @@
+"""A first solution that respects the capacities, or a proof that there is none."""
+
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from ....data.arrays import Ints
+from ....data.capacities import loads_of
+from ....data.errors import InfeasibleError
+from ....data.sparse.rows import CostRows
+from ....heuristics.capacitated import construction
+from ....heuristics.capacitated.plan import Plan
+from ...engine.run import Run
+from ..pmp.feasibility import find_cover
+from .limits import describe_sites, require_enough_capacity
+from .search import WindowSearch
+
+REPAIR_ROUNDS = 7
+# What HiGHS may spend on a packing when there is no time limit and no proof was asked for.
+PACKING_NODES, PACKING_PAIRS = 20_000, 200_000
+
+
+def find_packing(run: Run, search: WindowSearch, persist: bool = False) -> None:
+    """Leave the run with a solution, or raise InfeasibleError, or give up. With `persist`, HiGHS has no budget."""
+    problem = run.problem
+    require_enough_capacity(problem, run.p)
+    if run.solution is not None or (sites := _first_sites(run, search)) is None:
+        return
+    run.enter("packing")
+    plan = construction.assign_by_prices(problem, sites)
+    search.offer(construction.spill(plan), "greedy")
+    if run.solution is None:
+        repair(run, search, plan)
+    if run.solution is None and problem.distances.complete and not run.over:
+        plan = construction.pack_tightly(problem, construction.largest_sites(problem, run.p, plan.sites))
+        repair(run, search, plan)
+    if run.solution is None and not run.over:
+        _ask_highs(run, plan, persist or run.time_limit is not None)
+
+
+def _first_sites(run: Run, search: WindowSearch) -> Ints | None:
+    problem = run.problem
+    sites = construction.spread_sites(problem, run.p, search.nearest_site, run.rng)
+    if not problem.distances.complete and problem.score(sites).objective == np.inf:
+        cover = run.child(replace(problem, loads=None, capacities=None), run.p, "pmp", gap=0)
+        try:
+            find_cover(cover)
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{error} (capacities aside)") from error
+        return None if cover.solution is None else cover.solution.sites
+    return construction.enlarge_sites(problem, sites)
+
+
+def repair(run: Run, search: WindowSearch, plan: Plan, rounds: int = REPAIR_ROUNDS) -> None:
+    """Anneal around the faulty sites, ever longer and in ever wider windows."""
+    for attempt in range(rounds):
+        need = plan.faulty[plan.assignment].astype(np.float64)
+        if not need.any() or run.over:
+            break
+        size = search.size * (1 + attempt // 2)
+        search.sweep(plan, min(30 << attempt, max(100, 1_000_000 // len(need))), 0.3, need, size)
+    search.offer(plan, "repair")
+
+
+def _ask_highs(run: Run, plan: Plan, persist: bool) -> None:
+    from ....models.highs import Status
+    from ....models.size import MOST_PAIRS, count_pairs
+    from .highs import solve_on_highs
+
+    # When every pair is allowed, only the sizes of the sites matter, and the plan has the largest.
+    problem, complete = run.problem, run.problem.distances.complete
+    sites = np.sort(plan.sites) if complete else np.arange(problem.n_sites)
+    if (problem.n_clients * run.p if complete else count_pairs(problem)) > (MOST_PAIRS if persist else PACKING_PAIRS):
+        run.note("packing", "the packing model is too large for HiGHS")
+        return
+    rows = problem.cost_rows(np.full(problem.n_clients, np.inf), sites)
+    free_of_cost = CostRows(rows.start, rows.clients, np.zeros(len(rows.costs)))
+    forced, nodes = np.flatnonzero(np.isin(sites, problem.existing)), None if persist else PACKING_NODES
+    outcome = solve_on_highs(run, free_of_cost, sites, forced, "packing", linking=False, node_limit=nodes)
+    if outcome.status is Status.INFEASIBLE:
+        _refuse_packing(run)
+
+
+def _refuse_packing(run: Run) -> NoReturn:
+    """Report HiGHS's proof that there is no solution."""
+    problem = run.problem
+    assert problem.capacities is not None
+    capacity = problem.capacities[construction.largest_sites(problem, run.p, problem.existing)].sum()
+    reach = "" if problem.distances.complete else " that they can reach"
+    raise InfeasibleError(
+        f"infeasible: {describe_sites(problem, run.p)} can hold {capacity:.15g} and the total load is "
+        f"{loads_of(problem).sum():.15g}, but HiGHS proves that the clients cannot be packed whole into sites{reach}; "
+        "raise p or the capacities"
+    )

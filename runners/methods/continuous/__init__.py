@@ -1,0 +1,1 @@
+"""The default method for the Weber and sum-of-squares problems."""

@@ -1,0 +1,1 @@
+"""The method of Lorena and Senne (2003)."""

@@ -1,0 +1,84 @@
+"""The Lagrangean/surrogate local search heuristic of Lorena and Senne (2003)."""
+
+import numpy as np
+
+from ....data.arrays import Floats, Ints
+from ....data.capacities import loads_of, room_of
+from ....data.errors import InputError
+from ....data.runtime.memory import require_memory
+from ....heuristics.capacitated.lorena_senne import LocationAllocation
+from ....lagrange.bound import certify_multipliers
+from ....lagrange.knapsack.relaxation import KnapsackRelaxation
+from ....lagrange.knapsack.surrogate import SurrogateSearch
+from ...engine.run import Run
+from ..capacitated.limits import require_enough_capacity
+from ..capacitated.search import WindowSearch
+from ..capacitated.start import find_packing
+
+# The table, the same pairs as rows, and the relaxation's vectors over them.
+BYTES_PER_PAIR = 56
+
+
+def solve_lslsh(
+    run: Run,
+    *,
+    pi: float = 2.0,
+    patience: int = 30,
+    least_pi: float = 0.005,
+    max_changes: int = 3,
+    distinct: bool = True,
+) -> None:
+    """The paper's SubG. `pi` is halved after `patience` iterations without a better bound, until `least_pi`.
+
+    With `distinct`, which the paper lacks, each better bound also gives LAH a set of medians that do not overlap.
+    """
+    if not (0 < least_pi < pi < np.inf and patience >= 1 and max_changes >= 0):
+        raise InputError("lslsh needs 0 < least_pi < pi, patience of at least 1, and max_changes of at least 0")
+    relaxation, heuristic = _prepare(run, max_changes)
+    surrogate, multipliers = SurrogateSearch(relaxation), _first_multipliers(heuristic.costs)
+    lower, idle, tried = -np.inf, 0, set[bytes]()
+
+    def search_from(medians: Ints) -> None:
+        if medians.tobytes() not in tried:
+            tried.add(medians.tobytes())
+            if (found := heuristic.improve(medians)) and found.cost < run.objective:
+                run.offer_sites(found.medians, "LAH", found.assignment)
+
+    run.enter("subgradient")
+    while pi > least_pi and not run.over:
+        scaled = surrogate.best_t(multipliers) * multipliers
+        value, subgradient, _ = relaxation.price(scaled)
+        subgradient = subgradient.copy()
+        search_from(relaxation.opened)
+        if run.solution is None:
+            # The step needs an upper bound, and MTHG can fail on tight capacities.
+            find_packing(run, WindowSearch(run))
+        idle = 0 if value > lower + 1e-9 * abs(value) else idle + 1
+        if value > lower:
+            lower, gains = value, relaxation.gains(scaled)
+            run.offer_certificate(certify_multipliers(run.problem, run.p, scaled, -gains), "subgradient")
+            if distinct:
+                search_from(heuristic.distinct_medians(scaled, gains, run.p))
+        if run.solution is None or not subgradient.any():
+            break
+        if idle >= patience:
+            pi, idle = pi / 2, 0
+        step = pi * (run.objective - lower) / float(np.square(subgradient).sum())
+        multipliers = np.maximum(multipliers + step * subgradient, 0)
+
+
+def _prepare(run: Run, max_changes: int) -> tuple[KnapsackRelaxation, LocationAllocation]:
+    problem, n, m = run.problem, run.problem.n_clients, run.problem.n_sites
+    require_enough_capacity(problem, run.p)
+    require_memory(BYTES_PER_PAIR * n * m, f"lslsh, which unlike --method auto keeps all {n:,} x {m:,} costs,")
+    costs = np.ascontiguousarray(problem.costs(np.arange(n), np.arange(m)))
+    own_site = np.maximum(problem.nearest_costs(np.arange(m), 1)[0][:, 0], 0)
+    loads, room = loads_of(problem), room_of(problem, 0.5)
+    relaxation = KnapsackRelaxation.of(problem, run.p, np.arange(m), np.full(n, np.inf))
+    return relaxation, LocationAllocation(costs, loads, room, own_site, problem.existing, max_changes)
+
+
+def _first_multipliers(costs: Floats) -> Floats:
+    """Each client's least positive cost: the paper's minimum would be zero wherever a client is a site."""
+    least = costs.min(axis=1, initial=np.inf, where=costs > 0)
+    return np.where(np.isfinite(least), least, 0.0)

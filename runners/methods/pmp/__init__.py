@@ -1,0 +1,1 @@
+"""The p-median methods, and the stages of the default one. Each reports to a Run."""

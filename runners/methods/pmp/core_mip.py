@@ -1,0 +1,48 @@
+"""HiGHS on the sites that the dives liked best: an exact answer where they only sampled."""
+
+from typing import Any
+
+import numpy as np
+
+from ....data.sparse.core import CLOSED, FREE, OPEN
+from ....models.levels import shared_levels
+from ....models.radius import solve_radius
+from ....models.sites import NO_SITES
+from .search import Search
+
+# HiGHS cannot be given a budget of work, so the model is kept to a size that it solves in a second or two.
+MEDIANS, LEVELS, NODES = 60, 4000, 10
+# The start is good, and the dives have already searched around it.
+OPTIONS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_allow_restart": False}
+
+
+def solve_elite_core(search: Search) -> None:
+    """Solve the radius model of a few windows, from the incumbent as a warm start."""
+    run = search.run
+    run.enter("core problem")
+    states = search.windows(MEDIANS // 2, MEDIANS, run.rng)
+    rivals = np.flatnonzero((states == FREE) & ~search.best & (search.popularity > 0))
+    rivals = rivals[np.argsort(-search.popularity[rivals], kind="stable")]
+    states[~search.best] = CLOSED
+    free_medians = int((states == FREE).sum())
+    for count in (2 * free_medians, free_medians, free_medians // 2):
+        trial = states.copy()
+        trial[rivals[:count]] = FREE
+        part = search.core.restrict(trial)
+        rows = part.core.by_site()
+        # A cap as high as the whole objective would only spoil the model's scaling.
+        caps = np.where(part.core.caps > run.objective, np.inf, part.core.caps)
+        if len(rivals[:count]) and len(shared_levels(rows, caps, NO_SITES)) <= LEVELS:
+            start = np.flatnonzero(search.best[part.sites])
+            limits: dict[str, Any] = {
+                "node_limit": NODES,
+                "seconds": run.remaining,
+                "should_stop": lambda: run.remaining == 0,
+            }
+            choice = solve_radius(rows, caps, free_medians, start=start, gap=1e-7, options=OPTIONS, **limits)
+            if choice.rows is not None:
+                is_open = trial == OPEN
+                is_open[part.sites[choice.rows]] = True
+                search.adopt(is_open)
+                search.offer("core problem")
+            return

@@ -1,0 +1,88 @@
+"""The closing stage: fix sites by reduced cost, then branch, and hand in the proof."""
+
+import numpy as np
+
+from ....data.arrays import Flags, Floats, Ints
+from ....data.solution import Certificate
+from ....data.sparse.core import CLOSED, OPEN, Core
+from ....lagrange.bound import round_up
+from ....lagrange.lp.relaxation import Point
+from ....lagrange.lp.working_set import WorkingSet
+from ....lagrange.tree.branching import Tree
+from ....lagrange.tree.fixing import enough_to_prune, fix_sites
+from ...engine.run import Run
+
+
+class Proof:
+    """A branch and bound over the sites that the working set's last full pricing could not rule out."""
+
+    def __init__(self, run: Run, working: WorkingSet) -> None:
+        self.run, self._point, problem = run, working.point, run.problem
+        if not working.fully_priced:
+            run.offer_certificate(working.price(), "dual")
+        states = np.zeros(problem.n_sites, np.int8)
+        states[problem.existing] = OPEN
+        self.fixing = fix_sites(working.multipliers, working.gains, states, run.p, self.enough())
+        states = self.fixing.applied_to(states)
+        self.sites: Ints = np.flatnonzero(states != CLOSED)
+        self.states = states[self.sites]
+        self._reach = 0.5
+        self.tree: Tree | None = None
+
+    def enough(self) -> float:
+        return enough_to_prune(self.run.objective, self.run.target_gap, self.run.problem.integral)
+
+    def _caps(self, reach: float) -> Floats:
+        """Costs above which a pair is left out. No better solution uses one, unless `reach` is what limits it."""
+        point = self._point
+        room = 1.01 * max(self.run.objective - self.fixing.value, 0.0) + 1e-9 * point.scale
+        return point.multipliers + np.minimum(room, reach * point.scale)
+
+    def entries(self) -> float:
+        """About how many pairs the core of the remaining sites holds."""
+        sample = self.sites[:: max(1, len(self.sites) // 50)]
+        rows = self.run.problem.cost_rows(self._caps(self._reach), sample)
+        return len(rows.costs) * len(self.sites) / len(sample)
+
+    def branch(self, budget: float) -> None:
+        """Go on until the proof is complete, or the tree's work reaches `budget`."""
+        run = self.run
+        if run.over or self.fixing.value >= self.enough():
+            return
+        run.enter("branching")
+        tree = self.tree or self._plant()
+        # Handing in a proof takes time in proportion to its size, so it is done at growing intervals.
+        next_offer = 1.5 * tree.nodes + 20
+        while not (tree.finished and not tree.caps_bind) and tree.work < budget and not run.over:
+            if tree.caps_bind:
+                if self._reach > 1e30:
+                    break
+                self._reach = 4 * max(self._reach, self._reach**2)
+                tree = self._plant()
+                continue
+            tree.step()
+            if tree.nodes >= next_offer:
+                next_offer = 1.5 * tree.nodes
+                self._offer(tree)
+        self._offer(tree)
+
+    @property
+    def shortfall(self) -> float:
+        """How far the bound is from closing the search."""
+        return max(0.0, self.enough() - (self.tree or self.fixing).value)
+
+    def _plant(self) -> Tree:
+        core = Core.of(self.run.problem, self.sites, self._caps(self._reach))
+        start = Point(self._point.multipliers, self._point.openness[self.sites], self._point.scale)
+        self.tree = Tree(core, self.run.p, self.states, start, self.enough, self._found)
+        return self.tree
+
+    def _found(self, is_open: Flags) -> None:
+        self.run.offer_sites(self.sites[is_open], "branching")
+
+    def _offer(self, tree: Tree) -> None:
+        bound = round_up(min(tree.value, self.fixing.excluded), self.run.problem.integral)
+        if bound > self.run.certified_bound:
+            proof = {"kind": "branching", "open": self.fixing.to_open.tolist(), "close": self.fixing.to_close.tolist()}
+            certificate = Certificate(bound, tree.base, proof | {"nodes": tree.proof(self.sites)})
+            self.run.offer_certificate(certificate, "branching")

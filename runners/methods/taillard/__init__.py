@@ -1,0 +1,1 @@
+"""The methods of Taillard (2003)."""

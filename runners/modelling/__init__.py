@@ -1,0 +1,1 @@
+"""Pyomo models that users build on."""

@@ -1,0 +1,108 @@
+"""From a Problem to a Pyomo model: over all pairs or a core, as it is or aggregated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...data.arrays import Ints
+from ...data.build.reachability import require_reachable
+from ...data.errors import InputError, NoSolutionError
+from ...data.problem import Problem
+from ...data.solution import Certificate
+from ...data.sparse.rows import CostRows
+from ...lagrange.core_selection import check_thresholds, select_core
+from ...models.aggregated import aggregate
+from ...models.capacitated import capacitated_model
+from ...models.classical import classical_model
+from ...models.levels import shared_levels
+from ...models.radius import radius_model
+from ...models.size import count_pairs, require_pairs
+from ..engine.run import Run
+from ..engine.solve import solve
+from ..methods.avella.aggregation import choose_groups, find_partition
+from ..methods.avella.first_solution import first_solution
+
+FORMS = ("classical", "radius", "aggregated")
+THRESHOLDS = ("alpha", "beta", "sites", "arcs")
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A model whose `y` is indexed by the problem's site numbers."""
+
+    model: Any
+    #: For each client, the first index of its `x`: its own number or its group's. None if there is no x.
+    groups: Ints | None
+    #: Whether the model has every solution of the problem, so that its bound is the problem's.
+    whole: bool
+    #: A bound for the problem that was proved on the way to a core.
+    certificate: Certificate | None = None
+
+
+def formulate(
+    problem: Problem, p: int, form: str, core: Mapping[str, Any] | None, groups: int | None, **limits: Any
+) -> Formulation:
+    """`core` holds THRESHOLDS, or is None for all pairs. `limits` go to the solve that finds a core's multipliers."""
+    _check_request(problem, form, core, groups)
+    require_reachable(problem.distances, problem.client_ids)
+    if form == "aggregated":
+        return _aggregated(problem, p, core, choose_groups(groups, p), limits)
+    sites, rows, certificate = _pairs(problem, p, core, limits)
+    forced, clients = np.searchsorted(sites, problem.existing), np.arange(problem.n_clients)
+    if form == "radius":
+        levels = shared_levels(rows, np.full(problem.n_clients, np.inf), forced)
+        return Formulation(radius_model(levels, sites, p, forced), None, core is None, certificate)
+    if problem.capacities is not None:
+        return Formulation(capacitated_model(problem, rows, sites, p, forced), clients, core is None, certificate)
+    return Formulation(classical_model(rows, sites, len(clients), p, forced), clients, core is None, certificate)
+
+
+def _check_request(problem: Problem, form: str, core: Mapping[str, Any] | None, groups: int | None) -> None:
+    if form not in FORMS:
+        raise InputError(f"unknown form {form!r}; choose from {', '.join(FORMS)}")
+    if form != "classical" and problem.capacities is not None:
+        raise InputError(f"the {form} form cannot honour capacities; use the classical form")
+    if groups is not None and form != "aggregated":
+        raise InputError(f"the {form} form has no groups; they belong to the aggregated form")
+    if unknown := [name for name in core or {} if name not in THRESHOLDS]:
+        raise InputError(f"a core has no threshold {unknown[0]!r}; it takes {', '.join(THRESHOLDS)}")
+    check_thresholds(*map((core or {}).get, THRESHOLDS))
+
+
+def _pairs(
+    problem: Problem, p: int, core: Mapping[str, Any] | None, limits: dict[str, Any]
+) -> tuple[Ints, CostRows, Certificate | None]:
+    if core is None:
+        require_pairs(count_pairs(problem), "the full model", "take a core instead (--core, or core=True)")
+        return np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf)), None
+    result = solve(problem, p, method="subgradient" if problem.capacities is None else "auto", **limits)
+    if result.certificate is None:
+        raise NoSolutionError("the search for multipliers ended before it found any, so no core can be chosen")
+    number = {name: site for site, name in enumerate(problem.site_ids)}
+    solution = problem.score(np.array([number[name] for name in result.medians or []]), result.assignment)
+    alpha, beta, sites, arcs = map(core.get, THRESHOLDS)
+    chosen = select_core(problem, p, result.certificate.multipliers, alpha=alpha, beta=beta, n_sites=sites, n_arcs=arcs)
+    chosen = chosen.including(problem, solution)
+    require_pairs(chosen.n_arcs, "the core", "choose a smaller one")
+    return chosen.sites, chosen.rows, result.certificate
+
+
+def _aggregated(
+    problem: Problem, p: int, core: Mapping[str, Any] | None, groups: int, limits: dict[str, Any]
+) -> Formulation:
+    if core is None:
+        pairs = min(groups, problem.n_clients) * min(groups, problem.n_sites)
+        require_pairs(pairs, "the aggregated model", "take fewer groups, or a core (--core, or core=True)")
+    run = Run(problem, p, seed=limits.get("seed", 0))
+    first_solution(run, None)
+    partition = find_partition(run, groups, "alt")
+    reduced = aggregate(problem, partition)
+    try:
+        require_reachable(reduced.distances, reduced.client_ids)
+        kept, rows, _ = _pairs(reduced, p, core, limits)
+    except NoSolutionError as error:
+        raise NoSolutionError("the aggregated problem has no known solution; take more groups") from error
+    forced, sites = np.searchsorted(kept, reduced.existing), partition.representatives[kept]
+    return Formulation(classical_model(rows, sites, reduced.n_clients, p, forced, False), partition.groups, False)

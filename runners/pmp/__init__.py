@@ -1,1 +1,0 @@
-"""The stages of the default p-median method. Each reports to a Run."""

@@ -1,0 +1,126 @@
+import csv
+import sys
+from importlib.util import find_spec
+from types import SimpleNamespace
+
+import pytest
+from small_problems import enumerated_optimum
+
+from pmedian.data import generators
+from pmedian.data.errors import NoSolutionError
+from pmedian.runners.bench import peers, scale
+from pmedian.runners.bench.instances import where_to_get
+from pmedian.runners.bench.papers import SUITES, beside, published
+from pmedian.runners.bench.processes import run_job
+from pmedian.runners.cli.main import run_command
+from pmedian.runners.engine.registry import find_method, read_parameters
+
+LIMITS = {"gap": None, "time_limit": None, "seed": 0, "threads": 1}
+
+
+@pytest.fixture
+def data(tmp_path):
+    """Small stand-ins under the names of two public instances."""
+    (tmp_path / "deep").mkdir()
+    (tmp_path / "deep" / "PMED1.TXT").write_text("8 7 5\n" + "".join(f"{k} {k + 1} {k}\n" for k in range(1, 8)))
+    points = "".join(f"{k + 1} {x} {y}\n" for k, (x, y) in enumerate(generators.uniform(30).client_positions))
+    (tmp_path / "p654.tsp").write_text(f"DIMENSION: 30\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n{points}")
+    return tmp_path
+
+
+def table(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_every_published_row_can_be_run_and_its_instance_found(suite):
+    entries = published(suite)
+    assert len({(entry.name, entry.method_name) for entry in entries}) == len(entries) > 0
+    for entry in entries:
+        given = dict(pair.split("=") for pair in entry.parameters.split())
+        assert (
+            read_parameters(entry.method, find_method(entry.method or "auto", entry.problem), given).keys()
+            == given.keys()
+        )
+        assert where_to_get([entry.file])
+
+
+def test_a_table_skips_absent_instances_and_resumes(data, capsys):
+    words = ["bench", "orlib", "--data", data, "--methods", "paper,alt", "--threads", 1, "--out", data / "t.csv"]
+    assert run_command(words) == 0
+    rows, shown = table(data / "t.csv"), capsys.readouterr()
+    assert [(row["instance"], row["method"]) for row in rows] == [("pmed1", "auto"), ("pmed1", "alt")]
+    assert (float(rows[0]["objective"]), float(rows[0]["reference"])) == (7, 5819)
+    assert "skipping 39 of 40" in shown.err and "OR-Library" in shown.err and "5,819" in shown.out
+    assert run_command(words) == 0
+    assert table(data / "t.csv") == rows and "2 cells came from" in capsys.readouterr().err
+
+
+def test_each_of_a_papers_methods_stands_beside_its_own_figures(data):
+    words = ["bench", "taillard-3", "--data", data, "--only", "p13$", "--threads", 1, "--out", data / "t.csv"]
+    assert run_command(words) == 0
+    rows = [(row["method"], row["paper_excess_pct"], row["error"]) for row in table(data / "t.csv")]
+    assert rows == [("mwpm", "0.013", ""), ("cls q=100", "0.017", ""), ("cls q=1000", "0.0028", "")]
+
+
+@pytest.mark.parametrize(
+    ("suite", "excess", "gap"), [("avella-1", 50, 10), ("avella-2", 50, 55), ("lorena-3", 100, 55)]
+)
+def test_our_figures_are_defined_as_the_papers_are(suite, excess, gap):
+    entry, cell = published(suite)[0], SimpleNamespace(problem=generators.uniform(3))
+    ours = {"objective": 2 * entry.reference, "lower_bound": 0.9 * entry.reference, "gap": 0.55, "error": None}
+    row = beside(suite, entry, cell, ours)
+    assert (row["excess_pct"], row["gap_pct"]) == pytest.approx((excess, gap))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["nothing"], "unknown suite"),
+        (["lorena-3"], "lac.inpe.br"),
+        (["orlib", "--only", "("], "not a regular expression"),
+        (["scale", "--only", "moon"], "matches no row"),
+        (["scale", "--methods", "alt"], "published tables"),
+        (["scale", "--threads", 0], "threads"),
+        (["peers", "--peer-python", "no-such-python"], "not a program"),
+        (["orlib", "--data", "no-such-folder"], "not a folder"),
+    ],
+)
+def test_bad_requests_are_refused(words, message, capsys):
+    assert run_command(["bench", *words]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_scale_row_reports_gap_and_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(scale, "TRIALS", [scale.Trial("birch3", 40, 3, 0.05, 100)])
+    monkeypatch.setattr(scale, "MINIATURE_POINTS", 30)
+    assert run_command(["bench", "scale", "--threads", 1, "--out", tmp_path / "t.csv"]) == 0
+    (row,) = table(tmp_path / "t.csv")
+    optimum = enumerated_optimum(generators.birch3(40, clusters=4), 3)
+    assert float(row["lower_bound"]) <= optimum <= float(row["objective"]) * (1 + 1e-12)
+    assert sys.platform != "linux" or 20 < float(row["peak_mb"]) < 2000
+
+
+@pytest.mark.skipif(not find_spec("pbp_pmedian"), reason="needs the peers extra")
+def test_a_peer_and_we_prove_the_same_optimum(data):
+    cell = peers.contest_cell(peers.Contest("pbp-pmedian", "pmed1.txt", 5), data / "deep" / "PMED1.TXT", None, LIMITS)
+    row = cell.work(cell.problem, **cell.arguments)
+    assert (row["peer_status"], row["status"], row["peer_objective"], row["objective"]) == ("optimal", "optimal", 7, 7)
+
+
+@pytest.mark.parametrize(("answer", "seconds", "by_then"), [(10.0, 2.0, 12.0), (8.0, None, 12.0), (None, None, 9.0)])
+def test_our_time_to_a_peers_objective_comes_from_the_trace(answer, seconds, by_then, monkeypatch):
+    theirs = answer and {"objective": answer, "seconds": 1.5, "proved": False, "version": "1", "startup_seconds": 1}
+    trace = [{"seconds": at, "objective": value} for at, value in ((0.5, None), (1.0, 12.0), (2.0, 10.0), (3.0, 9.0))]
+    monkeypatch.setattr(peers, "run_job", lambda *_, **__: theirs)
+    monkeypatch.setattr(peers, "run_ours", lambda *_: {"_trace": trace})
+    row = peers.compete(generators.uniform(5), peer="kmedoids", p=2, graph=None, python=None, **LIMITS)
+    assert (row["seconds_to_goal"], row["objective_at_peer_seconds"]) == (seconds, by_then)
+    assert row["speedup"] == (seconds and 0.75)
+
+
+def test_a_process_that_fails_or_overruns_is_reported():
+    with pytest.raises(NoSolutionError, match="code 1: not installed"):
+        run_job([sys.executable, "-c", "raise SystemExit('not installed')"], {"threads": 1})
+    assert run_job([sys.executable, "-c", "import time; time.sleep(60)"], {"threads": 1}, timeout=0.2) is None
