@@ -10,12 +10,12 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .errors import InputError
+from .kinds import KINDS
 from .runtime.files import write_text
 from .solution import Certificate
 
 FORMAT_VERSION = 1
 OPTIMAL_GAP = 1e-6
-KINDS = ("pmp", "cpmp", "mwp", "ssc")
 
 
 def relative_gap(objective: float, bound: float) -> float:

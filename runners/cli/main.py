@@ -14,6 +14,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from ...data.errors import InputError, InputWarning, PMedianError, VerificationError
+from ...data.wording import speaking_flags
 from . import LAUNCHED, terminal
 from .bench import bench
 from .certify import certify
@@ -59,7 +60,7 @@ def run_command(arguments: Sequence[object], started: float | None = None) -> in
     """Run one command line in this process, and return its exit code."""
     terminal.started = time.monotonic() if started is None else started
     words = [str(word) for word in arguments] or ["--help"]
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), speaking_flags():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
         try:

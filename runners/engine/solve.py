@@ -11,8 +11,9 @@ import numpy as np
 
 from ...data.distances.continuous import CONTINUOUS_METRICS, client_points
 from ...data.errors import InputError
+from ...data.kinds import KINDS
 from ...data.problem import Problem
-from ...data.result import KINDS, OPTIMAL_GAP, Result
+from ...data.result import OPTIMAL_GAP, Result
 from ...data.runtime.threads import available_cores
 from ...data.sentinels import warn_about_sentinels
 from .registry import find_method, read_parameters
