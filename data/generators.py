@@ -9,11 +9,10 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 from .arrays import Floats, Ints
-from .build.construction import assemble
 from .distances.network import NetworkDistances
 from .distances.points import PointDistances
 from .errors import InputError
-from .problem import Problem
+from .problem import Problem, assemble
 from .runtime.memory import require_memory
 
 SIDE = 1000.0

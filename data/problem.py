@@ -2,14 +2,19 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .arrays import Floats, Ints
+from .build.construction import checked_fields
+from .build.from_graph import graph_parts
+from .build.from_matrix import matrix_parts
+from .build.from_points import points_parts
 from .distances.base import Distances, weigh
+from .errors import InputError
 from .solution import Solution
 from .sparse.rows import CostRows
 
@@ -75,13 +80,12 @@ class Problem:
 
         Raises InputError for bad data, and InfeasibleError if a client can reach no site.
         """
-        from .build.from_points import problem_from_points
-
-        return problem_from_points(
+        distances, options = points_parts(
             points, sites=sites, metric=metric, weights=weights, client_ids=client_ids, site_ids=site_ids,
             existing=existing, loads=loads, capacities=capacities, max_distance=max_distance, rounding=rounding,
             **columns,
         )  # fmt: skip
+        return assemble(distances, **options)
 
     @staticmethod
     def from_matrix(
@@ -103,12 +107,11 @@ class Problem:
         A frame with a row for each pair is read when `id`, `site` and `cost` name its columns.
         The other keywords are those of `from_points`.
         """
-        from .build.from_matrix import problem_from_matrix
-
-        return problem_from_matrix(
+        distances, options = matrix_parts(
             matrix, weights=weights, client_ids=client_ids, site_ids=site_ids, existing=existing, loads=loads,
             capacities=capacities, max_distance=max_distance, rounding=rounding, **columns,
         )  # fmt: skip
+        return assemble(distances, **options)
 
     @staticmethod
     def from_graph(
@@ -133,13 +136,12 @@ class Problem:
         `clients` and `sites` list nodes; by default every node is both. `weights`, `loads` and `capacities` may
         name a node attribute. The other keywords are those of `from_points`.
         """
-        from .build.from_graph import problem_from_graph
-
-        return problem_from_graph(
+        distances, options = graph_parts(
             graph, cost=cost, clients=clients, sites=sites, weights=weights, client_ids=client_ids, site_ids=site_ids,
             existing=existing, loads=loads, capacities=capacities, max_distance=max_distance, rounding=rounding,
             **details,
         )  # fmt: skip
+        return assemble(distances, **options)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.n_clients:,} clients, {self.n_sites:,} sites>"
@@ -216,3 +218,11 @@ class Problem:
         for ids in (self.client_ids, self.site_ids):
             digest.update("\0".join(ids).encode(errors="replace") + b"\1")
         return digest.hexdigest()
+
+
+def assemble(distances: Distances, **options: Any) -> Problem:
+    """A checked Problem on these distances. The options are `max_distance` and the other fields of Problem."""
+    if unknown := sorted(set(options) - {"max_distance", *(entry.name for entry in fields(Problem))}):
+        usual = "weights, loads, capacities, existing and max_distance"
+        raise InputError(f"unknown keyword {unknown[0]!r}; every problem takes {usual}")
+    return Problem(**checked_fields(distances, **options))

@@ -1,7 +1,6 @@
-"""The one gate through which distances and their attributes become a checked Problem."""
+"""The one gate through which distances and their attributes become the checked fields of a Problem."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,15 @@ from ..arrays import Floats, Ints
 from ..distances.base import Distances
 from ..errors import InputError
 from ..ids import first_repeat, locate_all, numbered
-from ..problem import Problem
 from ..runtime import limits
 from .checks import as_floats, check_amounts, check_distance_limit, counted, warn
 from .reachability import require_reachable
 
+#: What a builder hands over: the distances, and the keywords of `problem.assemble`.
+Parts = tuple[Distances, dict[str, Any]]
 
-def assemble(
+
+def checked_fields(
     distances: Distances,
     *,
     weights: Any = None,
@@ -27,12 +28,8 @@ def assemble(
     capacities: Any = None,
     max_distance: float | None = None,
     **details: Any,
-) -> Problem:
+) -> dict[str, Any]:
     """Check everything but the distances' own values. `details` are further fields of Problem."""
-    if unknown := sorted(set(details) - {field.name for field in fields(Problem)}):
-        raise InputError(
-            f"unknown keyword {unknown[0]!r}; every problem takes weights, loads, capacities, existing and max_distance"
-        )
     client_ids = checked_ids(client_ids, distances.n_clients, "client")
     site_ids = checked_ids(site_ids, distances.n_sites, "site")
     weights = _amounts(1.0 if weights is None else weights, "weight", client_ids, "client")
@@ -46,7 +43,8 @@ def assemble(
     if max_distance is not None:
         distances = distances.limited(check_distance_limit(max_distance))
     require_reachable(distances, client_ids)
-    return Problem(distances, weights, client_ids, site_ids, kept, loads, capacities, **details)
+    ids = {"client_ids": client_ids, "site_ids": site_ids}
+    return dict(details, distances=distances, weights=weights, existing=kept, loads=loads, capacities=capacities) | ids
 
 
 def checked_ids(given: Any, count: int, role: str) -> list[str]:

@@ -9,13 +9,12 @@ from ..arrays import Floats
 from ..distances.base import ROUNDINGS
 from ..errors import InputError, name_some
 from ..ids import locate_all
-from ..problem import Problem
 from .checks import as_floats, check_choice, check_costs, warn
-from .construction import assemble, checked_ids
+from .construction import Parts, checked_ids
 from .shapes import is_degrees, network_distances
 
 
-def problem_from_graph(
+def graph_parts(
     graph: Any,
     *,
     cost: str | None = None,
@@ -23,7 +22,7 @@ def problem_from_graph(
     sites: Any = None,
     rounding: str = "none",
     **options: Any,
-) -> Problem:
+) -> Parts:
     if not all(hasattr(graph, name) for name in ("nodes", "edges", "is_directed")):
         raise InputError(f"expected a networkx graph, not {type(graph).__name__}")
     nodes = list(graph)
@@ -47,7 +46,7 @@ def problem_from_graph(
             if isinstance(attribute := options.get(keyword), str):
                 options[keyword] = [_node_value(graph, nodes[k], attribute) for k in chosen[role]]
     options.setdefault("geographic", positions is not None and is_degrees(str(graph.graph.get("crs", ""))))
-    return assemble(distances, **options)
+    return distances, options
 
 
 def _lengths(edges: Sequence[Any], cost: str | None) -> Floats:

@@ -8,14 +8,13 @@ from ..arrays import Floats
 from ..distances.base import ROUNDINGS
 from ..distances.matrix import MatrixDistances
 from ..errors import InputError
-from ..problem import Problem
 from .checks import as_floats, check_choice, check_costs, one_value_each
-from .construction import assemble, checked_ids
+from .construction import Parts, checked_ids
 from .frames import Frame, is_frame, resolve_columns
 from .shapes import pair_distances, require_room_for_matrix
 
 
-def problem_from_matrix(matrix: Any, *, rounding: str = "none", **options: Any) -> Problem:
+def matrix_parts(matrix: Any, *, rounding: str = "none", **options: Any) -> Parts:
     rounding = check_choice(rounding, ROUNDINGS, "rounding")
     client, site, cost = (options.pop(name, None) for name in ("id", "site", "cost"))
     if not is_frame(matrix) and (client or site or cost):
@@ -31,7 +30,7 @@ def problem_from_matrix(matrix: Any, *, rounding: str = "none", **options: Any) 
         raise InputError(f"the matrix must have a row for each client and a column for each site, not {table.shape}")
     check_costs(table, lambda k: f"matrix[{k // table.shape[1]}, {k % table.shape[1]}]")
     table[np.isnan(table)] = np.inf
-    return assemble(MatrixDistances(table, rounding), **options)
+    return MatrixDistances(table, rounding), options
 
 
 def _unpack_matrix(frame: Frame, wanted_id: str | None, options: dict[str, Any]) -> Floats:
@@ -51,9 +50,7 @@ def _unpack_matrix(frame: Frame, wanted_id: str | None, options: dict[str, Any])
     return frame.numbers(checked_ids(sites, len(sites), "site"))
 
 
-def _from_long_frame(
-    frame: Frame, client: Any, site: Any, cost: Any, rounding: str, options: dict[str, Any]
-) -> Problem:
+def _from_long_frame(frame: Frame, client: Any, site: Any, cost: Any, rounding: str, options: dict[str, Any]) -> Parts:
     if not (client and site and cost):
         raise InputError(
             "a long table needs all of id, site and cost: the columns of the client, the site and the cost"
@@ -74,10 +71,10 @@ def _from_long_frame(
             values = frame.resolve(options[keyword], keyword)
             options[keyword] = one_value_each(values, codes, ids, lambda row: f"{frame.label}, row {row + 1}")
     distances = pair_distances(client_ids, site_ids, clients, sites, costs, rounding)
-    return assemble(distances, client_ids=client_ids, site_ids=site_ids, **options)
+    return distances, options | {"client_ids": client_ids, "site_ids": site_ids}
 
 
-def _from_sparse(pairs: Any, rounding: str, options: dict[str, Any]) -> Problem:
+def _from_sparse(pairs: Any, rounding: str, options: dict[str, Any]) -> Parts:
     if len(pairs.shape) != 2:
         raise InputError(f"the matrix must have a row for each client and a column for each site, not {pairs.shape}")
     for role, count in zip(("client", "site"), pairs.shape, strict=True):
@@ -85,4 +82,4 @@ def _from_sparse(pairs: Any, rounding: str, options: dict[str, Any]) -> Problem:
     costs = as_floats(pairs.data, "the matrix")
     check_costs(costs, lambda k: f"matrix[{pairs.row[k]}, {pairs.col[k]}]")
     ids = options["client_ids"], options["site_ids"]
-    return assemble(pair_distances(*ids, pairs.row, pairs.col, costs, rounding), **options)
+    return pair_distances(*ids, pairs.row, pairs.col, costs, rounding), options

@@ -6,20 +6,19 @@ from ..arrays import Floats
 from ..distances.base import ROUNDINGS
 from ..distances.metrics import METRICS
 from ..errors import InputError, name_some
-from ..problem import Problem
 from ..runtime import limits
 from .checks import as_floats, check_choice, check_coordinates
 from .column_names import AxisOptions
-from .construction import assemble, checked_ids
+from .construction import Parts, checked_ids
 from .frames import Frame, is_frame, resolve_columns
 from .shapes import map_positions
 
 _AXIS_KEYWORDS = ("x", "y", "lat", "lon", "features")
 
 
-def problem_from_points(
+def points_parts(
     points: Any, *, sites: Any = None, metric: str | None = None, rounding: str = "none", **options: Any
-) -> Problem:
+) -> Parts:
     from ..distances.points import PointDistances
 
     columns = {name: value for name in ("id", *_AXIS_KEYWORDS) if (value := options.pop(name, None)) is not None}
@@ -45,7 +44,7 @@ def problem_from_points(
         "unit": "km" if on_sphere else "",
     }
     distances = PointDistances(clients, candidates, metric, check_choice(rounding, ROUNDINGS, "rounding"))
-    return assemble(distances, **defaults | options)
+    return distances, defaults | options
 
 
 def _coordinates(given: Any, metric: str, role: str) -> Floats:

@@ -6,10 +6,9 @@ from typing import Any
 from ..arrays import Floats
 from ..build.checks import counted
 from ..build.column_names import Header, weight_column
-from ..build.construction import assemble
 from ..errors import InputError, name_some
 from ..ids import locate
-from ..problem import Problem
+from ..problem import Problem, assemble
 from .draft import Draft
 from .numerals import to_number
 from .options import NO_COLUMN, Options, split_list

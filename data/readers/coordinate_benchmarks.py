@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..build.construction import assemble
 from ..distances.points import PointDistances
 from ..errors import InputError, InputWarning
-from ..problem import Problem
+from ..problem import Problem, assemble
 from .number_lines import NumberLines
 
 ROUNDING_WORDS = {

@@ -5,12 +5,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints
-from ..build.construction import assemble
 from ..distances.base import Distances
 from ..distances.matrix import MatrixDistances
 from ..distances.network import NetworkDistances
 from ..distances.network_paths import arc_table
-from ..problem import Problem
+from ..problem import Problem, assemble
 from ..runtime.memory import require_memory
 from .coordinate_benchmarks import ROUNDING_WORDS, check_sizes
 from .number_lines import NumberLines

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..build.construction import assemble
 from ..distances.matrix import MatrixDistances
 from ..distances.points import PointDistances
 from ..errors import InputError
-from ..problem import Problem
+from ..problem import Problem, assemble
 from ..runtime.memory import require_memory
 from .coordinate_benchmarks import ROUNDING_WORDS
 from .number_lines import NumberLines

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...data.build.construction import assemble
 from ...data.generators import GENERATORS
-from ...data.problem import Problem
+from ...data.problem import Problem, assemble
 from ...data.readers.orlib import graph_distances
 from ..engine.solve import solve
 from ..workbench.solves import result_row
