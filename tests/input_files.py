@@ -6,6 +6,7 @@ import pytest
 from small_problems import cost_table
 
 import pmedian
+from pmedian.data.wording import speaking_flags
 
 
 def write(folder, content, name="input.csv"):
@@ -32,6 +33,7 @@ def costs_by_id(problem):
 
 
 def assert_refused(folder, content, mentions, error=pmedian.InputError, **options):
-    with pytest.raises(error) as caught:
+    """Options are mentioned as the command's flags."""
+    with speaking_flags(), pytest.raises(error) as caught:
         read(folder, content, **options)
     assert all(phrase in str(caught.value) for phrase in mentions.split("|")), caught.value

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError, name_some
+from ..wording import option
 
 OWN_ID = ("id", "name", "geoid", "osmid", "node", "nodeid", "site", "siteid", "sitename", "clientid", "customerid")
 #: These may be ids too, or something that many rows share.
@@ -80,9 +81,10 @@ class Header:
         matches = matches or [name for name in self.names if name_key(name) == name_key(wanted)]
         return self._only(matches or self._by_stem.get(name_key(wanted), []))
 
-    def column(self, wanted: str, option: str) -> str:
+    def column(self, wanted: str, asker: str) -> str:
+        """Like `named`, but the column must exist. `asker` is the option that named it, worded by `option`."""
         if (name := self.named(wanted)) is None:
-            raise InputError(f"{option}: {self.label} has no column {wanted!r}; {self.listing}")
+            raise InputError(f"{asker}: {self.label} has no column {wanted!r}; {self.listing}")
         return name
 
     def matching(self, usual: Sequence[str]) -> list[str]:
@@ -96,7 +98,7 @@ class Header:
     def find_ends(self, usual: Sequence[tuple[str, str]]) -> tuple[str, str] | None:
         for keys in usual:
             if all(key in self._by_stem for key in keys):
-                return self.column(keys[0], "--id"), self.column(keys[1], "--site")
+                return self.column(keys[0], option("id")), self.column(keys[1], option("site"))
         return None
 
     @property
@@ -130,7 +132,7 @@ class AxisOptions:
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.x or self.y, self.lat or self.lon, self.features))) > 1:
-            raise InputError("give one kind of coordinates: --x and --y, --lat and --lon, or --features")
+            raise InputError(f"give one kind of coordinates: {axis_options()}")
 
     @property
     def given(self) -> list[str]:
@@ -139,9 +141,9 @@ class AxisOptions:
     def find(self, header: Header) -> Axes | None:
         """The columns named, or else those with usual names. Latitude and longitude go before x and y."""
         if self.features:
-            return _distinct(Axes([header.column(name, "--features") for name in self.features]))
-        sphere = (self.lat, "--lat", LATITUDE), (self.lon, "--lon", LONGITUDE)
-        plane = (self.x, "--x", X), (self.y, "--y", Y)
+            return _distinct(Axes([header.column(name, option("features")) for name in self.features]))
+        sphere = (self.lat, option("lat"), LATITUDE), (self.lon, option("lon"), LONGITUDE)
+        plane = (self.x, option("x"), X), (self.y, option("y"), Y)
         for axes in (sphere, plane):
             chosen = any(name for name, _, _ in axes)
             if chosen or (not self.given and all(header.matching(usual) for _, _, usual in axes)):
@@ -155,20 +157,25 @@ class AxisOptions:
         return None if self.features else AxisOptions().find(header)
 
 
-def weight_column(header: Header, taken: Sequence[str | None] = ()) -> str | None:
+def axis_options() -> str:
+    """The ways to name coordinates, for a message."""
+    return f"{option('x')} and {option('y')}, {option('lat')} and {option('lon')}, or {option('features')}"
+
+
+def weight_column(header: Header, taken: Sequence[str | None] = (), keyword: str = "weight") -> str | None:
     """The single column with a usual name for weights. Of several, those with another job are passed over."""
     found = header.matching(WEIGHT)
     if len(found) > 1:
         found = [name for name in found if name not in {header.named(other) for other in taken if other}]
     if len(found) > 1:
-        raise InputError(f"{header.label}: any of {name_some(found)} could be the weight; choose with --weight")
+        raise InputError(f"{header.label}: any of {name_some(found)} could be the weight; give {option(keyword)}")
     return found[0] if found else None
 
 
-def _axis(header: Header, name: str | None, option: str, usual: Sequence[str]) -> str:
-    found = header.column(name, option) if name else header.find(usual)
+def _axis(header: Header, name: str | None, asker: str, usual: Sequence[str]) -> str:
+    found = header.column(name, asker) if name else header.find(usual)
     if found is None:
-        raise InputError(f"{header.label}: give {option} too; {header.listing}")
+        raise InputError(f"{header.label}: give {asker} too; {header.listing}")
     return found
 
 

@@ -37,7 +37,7 @@ def checked_fields(
         capacities = _amounts(capacities, "capacity", site_ids, "site")
         loads = weights if loads is None else _amounts(loads, "load", client_ids, "client")
     elif loads is not None:
-        raise InputError("loads count against a capacity, and none is given: add --capacity, or leave out the loads")
+        raise InputError("loads count against a capacity, and none is given: add capacities=, or leave out loads=")
     kept = _existing_sites(existing, site_ids)
     _check_scale(distances, weights)
     if max_distance is not None:

@@ -65,7 +65,7 @@ class Frame(Header):
         """Take a column with a usual name where no weights are given, and return the note that says so."""
         loads = options.get("loads")
         if options.get("weights") is None and (
-            name := weight_column(self, [loads if isinstance(loads, str) else None])
+            name := weight_column(self, [loads if isinstance(loads, str) else None], "weights")
         ):
             options["weights"] = name
             return (f"Weights are from column {name!r}.",)

@@ -9,6 +9,7 @@ from ..build.column_names import Header, weight_column
 from ..errors import InputError, name_some
 from ..ids import locate
 from ..problem import Problem, assemble
+from ..wording import option
 from .draft import Draft
 from .numerals import to_number
 from .options import NO_COLUMN, Options, split_list
@@ -52,10 +53,10 @@ def _check_named_columns(draft: Draft, options: Options) -> None:
     """These options apply to whichever file has the column, but one of them must."""
     everything = Places((), [*draft.clients.records, *draft.sites.records])
     main_ids = Header(draft.label, [draft.clients.id_column or ""])
-    for option in ("id", "x", "y", "lat", "lon"):
-        wanted = getattr(options, option)
+    for keyword in ("id", "x", "y", "lat", "lon"):
+        wanted = getattr(options, keyword)
         if wanted and wanted != NO_COLUMN and not main_ids.named(wanted):
-            everything.require_column(wanted, f"--{option}", "--clients")
+            everything.require_column(wanted, option(keyword), "clients")
 
 
 def _weights(draft: Draft, options: Options) -> Floats | None:
@@ -68,11 +69,11 @@ def _weights(draft: Draft, options: Options) -> Floats | None:
             draft.notes.append("Each client's demand also weights its distance.")
             return draft.stated["loads"]
     if wanted:
-        records, name = clients.require_column(wanted, "--weight", "--clients")
+        records, name = clients.require_column(wanted, option("weight"), "clients")
     else:
         if (found := _usual_weights(clients, options)) is None:
             if not draft.stated:
-                draft.notes.append("Every client has weight 1; --weight names a column of weights.")
+                draft.notes.append(f"Every client has weight 1; {option('weight')} names a column of weights.")
             return draft.stated.get("weights")
         records, name = found
     weights = records.amounts(name, "weight", clients.ids)
@@ -93,14 +94,14 @@ def _capacities(draft: Draft, options: Options) -> Floats | float | None:
     sites, wanted = draft.sites, options.capacity
     if wanted is None:
         if unused := sites.column("capacity"):
-            draft.notes.append(f"The column {unused[1]!r} is not used; --capacity would apply it.")
+            draft.notes.append(f"The column {unused[1]!r} is not used; {option('capacity')} would apply it.")
         return draft.stated.get("capacities")
     number = to_number(wanted) if isinstance(wanted, str) else wanted
     if number is not None:
         draft.notes.append(f"Every site has capacity {number:,.12g}.")
         return number
     records, name = sites.require_column(
-        str(wanted), "--capacity takes a number, such as 1200.5, or a column", "--sites"
+        str(wanted), f"{option('capacity')} takes a number, such as 1200.5, or a column", "sites"
     )
     draft.notes.append(f"Capacities are from column {name!r} of {records.table.label}.")
     return records.amounts(name, "capacity", sites.ids)
@@ -111,7 +112,9 @@ def _loads(draft: Draft, options: Options, capacitated: bool) -> Floats | None:
         if capacitated and "loads" not in draft.stated:
             draft.notes.append("Each client's load is its weight.")
         return draft.stated.get("loads")
-    records, name = draft.clients.require_column(options.load, "--load", "--clients")
+    records, name = draft.clients.require_column(options.load, option("load"), "clients")
+    if not capacitated:
+        raise InputError(f"loads count against a capacity: add {option('capacity')}, or leave out {option('load')}")
     draft.notes.append(f"Loads are from column {name!r} of {records.table.label}.")
     return records.amounts(name, "load", draft.clients.ids)
 
@@ -129,6 +132,6 @@ def _existing(draft: Draft, options: Options) -> list[str]:
         records, name = found
         ids = list(compress(sites.ids, records.flags(name, sites.ids)))
     elif not (ids := split_list(wanted)):
-        raise InputError(f"--existing takes ids or a column, not {wanted!r}")
+        raise InputError(f"{option('existing')} takes ids or a column, not {wanted!r}")
     draft.notes.append(f"{counted(len(ids), 'existing site')} must stay open{': ' if ids else ''}{name_some(ids)}.")
     return ids

@@ -1,13 +1,19 @@
 """The file formats of the published benchmarks, and how each is recognised by its content."""
 
 import re
+from dataclasses import replace
 
-from ..distances.base import ROUNDINGS
+from ..build.checks import check_coordinates
+from ..distances.points import PointDistances
 from ..errors import InputError
 from ..problem import Problem
+from ..wording import option
 from .coordinate_benchmarks import read_birch, read_lorena, read_orlib_capacitated
+from .draft import Draft
 from .number_lines import NumberLines, is_number
+from .options import Options
 from .orlib import read_orlib
+from .places import Places
 from .tsplib import read_tsplib
 
 READERS = {"tsplib": read_tsplib, "orlib": read_orlib, "lorena": read_lorena, "birch": read_birch}
@@ -54,13 +60,28 @@ def read_benchmark(
     text: str, name: str, format: str, *, instance: int | None = None, rounding: str | None = None
 ) -> Problem:
     """Read the text of the file called `name`. Without `rounding`, the format's convention applies."""
-    if format not in BENCHMARK_FORMATS:
-        raise InputError(f"{format!r} is not a benchmark format; these are: {', '.join(BENCHMARK_FORMATS)}")
-    if rounding is not None and rounding not in ROUNDINGS:
-        raise InputError(f"unknown rounding {rounding!r}; choose from {', '.join(ROUNDINGS)}")
     lines = NumberLines.of(text, name)
     if format == "orlib-cap":
         return read_orlib_capacitated(lines, rounding, instance)
     if instance not in (None, 1):
-        raise InputError(f"{name} holds one instance, so --instance {instance} does not exist")
+        raise InputError(f"{name} holds one instance, so {option('instance', instance)} does not exist")
     return READERS[format](lines, rounding)
+
+
+def read_benchmark_draft(text: str, name: str, format: str, options: Options) -> Draft:
+    """The instance as a draft, so that side files and options apply to it as to a network."""
+    stated = read_benchmark(text, name, format, instance=options.instance, rounding=options.rounding)
+    clients = Places(stated.client_ids, positions=stated.client_positions, geographic=stated.geographic)
+    sites = Places(stated.site_ids, positions=stated.site_positions, geographic=stated.geographic)
+    values = {key: value for key in ("weights", "loads", "capacities") if (value := getattr(stated, key)) is not None}
+    draft = Draft(stated.distances, clients, sites, name, list(stated.notes), stated.unit, True, values, stated.p)
+    return _with_metric(draft, options.metric) if options.metric else draft
+
+
+def _with_metric(draft: Draft, metric: str) -> Draft:
+    old = draft.distances
+    if not isinstance(old, PointDistances) or old.metric not in ("euclidean", "manhattan") or metric == "haversine":
+        raise InputError(f"{option('metric', metric)} cannot apply to {draft.label}, which defines its own distances")
+    check_coordinates(old.clients, metric, lambda k: f"{draft.label}, point {draft.clients.ids[k]}")
+    notes = [*draft.notes, f"The metric is {metric}, in place of the file's."]
+    return replace(draft, distances=PointDistances(old.clients, old.sites, metric, old.rounding), notes=notes)

@@ -1,14 +1,15 @@
 """The benchmark formats that list points of the plane: BIRCH, Lorena's, and OR-Library's capacitated one."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..build.checks import warn
 from ..distances.points import PointDistances
-from ..errors import InputError, InputWarning
+from ..errors import InputError
 from ..problem import Problem, assemble
+from ..wording import option
 from .number_lines import NumberLines
 
 ROUNDING_WORDS = {
@@ -48,8 +49,7 @@ def read_birch(lines: NumberLines, rounding: str | None) -> Problem:
         raise lines.error(first - 1, f"a BIRCH file has 2 coordinates to a point, not {dimension}")
     points = lines.table(first, n, "x y")
     if len(lines) - first > n:
-        message = f"{lines.name} holds {len(lines) - first:,} rows but its header says {n:,}; reading the first {n:,}"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{lines.name} holds {len(lines) - first:,} rows but its header says {n:,}; reading the first {n:,}")
     return plane_problem(points, rounding or "none", f"BIRCH file of {n:,} points.")
 
 
@@ -70,10 +70,10 @@ def read_orlib_capacitated(lines: NumberLines, rounding: str | None, instance: i
     """The number of instances; for each, `number value`, `n p capacity`, then `id x y demand`."""
     (count,) = lines.counts(0, "instances")
     if instance is None and count > 1:
-        raise InputError(f"{lines.name} holds {count} instances; choose one with --instance 1 to {count}")
+        raise InputError(f"{lines.name} holds {count} instances; choose one with {option('instance')}")
     instance = 1 if instance is None else instance
     if not 1 <= instance <= count:
-        raise InputError(f"{lines.name} has no instance {instance}; --instance runs from 1 to {count}")
+        raise InputError(f"{lines.name} has no instance {instance}; {option('instance')} runs from 1 to {count}")
     first, n = 1, 0
     for _ in range(instance):
         first += n + 2

@@ -13,6 +13,7 @@ from ..build.checks import warn
 from ..errors import InputError
 from ..runtime import limits
 from ..runtime.memory import require_memory
+from ..wording import option
 
 # UTF-32 comes first because its mark begins with that of UTF-16.
 MARKS = (
@@ -81,7 +82,7 @@ def choose_encoding(data: bytes, name: str, wanted: str | None, notes: list[str]
     encoding = encoding or wanted or _guess_code_page(data, name, notes)
     if (fault := _first_fault(data, encoding)) is not None:
         line = data[:fault].decode(encoding, "replace").count("\n") + 1
-        advice = "give the right --encoding" if encoding == wanted else "the file is damaged or mixes encodings"
+        advice = f"give the right {option('encoding')}" if encoding == wanted else "it is damaged or mixes encodings"
         raise InputError(f"{name}, line {line}: this is not valid {encoding.removesuffix('-sig')} text; {advice}")
     return encoding
 
@@ -131,12 +132,11 @@ def _guess_code_page(data: bytes, name: str, notes: list[str]) -> str:
     best = from_bytes(sample, cp_isolation=list(CODE_PAGES_GUESSED)).best()
     if best is not None and len(cells) >= 8 and best.coherence >= 0.5 and best.chaos <= 0.05:
         example = cells[0].decode(best.encoding, "replace")
-        warn(
-            f"{name} is not UTF-8; it was read as {best.encoding}, as in {example!r}. If that is wrong, give --encoding"
-        )
+        taken = f"{name} is not UTF-8; it was read as {best.encoding}, as in {example!r}"
+        warn(f"{taken}. If that is wrong, give {option('encoding')}")
         return best.encoding
     raise InputError(
-        f"{name} is not UTF-8 and its encoding is unclear; give --encoding, or save it as UTF-8. "
+        f"{name} is not UTF-8 and its encoding is unclear; give {option('encoding')}, or save it as UTF-8. "
         f"{_readings(cells[0], sample)}".strip()
     )
 

@@ -10,6 +10,7 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from ..errors import InputError
+from ..wording import option
 from .decoding import choose_encoding
 from .grid import Batch, Dialect, Grid
 from .numerals import is_number
@@ -26,7 +27,7 @@ def check_separator(given: str) -> str:
     by_name = {name: character for character, name in SEPARATORS.items()} | {"space": SPACE, "\\t": "\t"}
     separator = by_name.get(given.lower(), given)
     if len(separator) != 1 or separator in '"\r\n\0':
-        raise InputError(f"--separator takes one character, or tab, space, comma, semicolon or bar, not {given!r}")
+        raise InputError(f"{option('separator')} takes a character, tab, space, comma, semicolon or bar, not {given!r}")
     return separator
 
 

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from ..build.column_names import EDGE_ENDS, EITHER_ENDS, PAIR_ENDS, WEIGHT
+from ..build.column_names import EDGE_ENDS, EITHER_ENDS, PAIR_ENDS, WEIGHT, axis_options
 from ..errors import InputError
+from ..wording import option
 from .benchmarks import detect_benchmark
 from .columns import Table
 from .geojson import is_json, opening_text
@@ -58,8 +59,8 @@ def detect_by_columns(raw: Table, options: Options) -> str:
         return "matrix"
     listing = "it has no header, so its columns are column1, column2 and so on" if raw.headless else raw.listing
     raise InputError(
-        f"cannot tell what {raw.label} holds; {listing}. For points, name the coordinates with --x and --y, "
-        "--lat and --lon, or --features; otherwise give --format matrix, od or edges"
+        f"cannot tell what {raw.label} holds; {listing}. For points, name the coordinates with {axis_options()}; "
+        f"otherwise give {option('format', 'matrix')}, od or edges"
     )
 
 
@@ -74,6 +75,6 @@ def _pairs_or_edges(table: Table, first: str, second: str) -> str:
     if in_both != 1 and len(np.unique(starts[starts == ends])) == in_both:
         return "od"
     raise InputError(
-        f"{table.label} could list the cost of each pair (--format od) or the edges of a network between its "
-        f"{len(ids):,} places (--format edges); give --format"
+        f"{table.label} could list the cost of each pair ({option('format', 'od')}) or the edges of a network "
+        f"between its {len(ids):,} places ({option('format', 'edges')}); give {option('format')}"
     )

@@ -1,4 +1,4 @@
-"""The options of `read`, checked, and which formats can use which."""
+"""The options of `read`, checked and in the forms that the readers take."""
 
 import csv
 import numbers
@@ -12,69 +12,25 @@ from ..build.column_names import AxisOptions
 from ..distances.base import ROUNDINGS
 from ..distances.metrics import METRICS
 from ..errors import InputError
-from .benchmarks import BENCHMARK_FORMATS
+from ..wording import option
 from .decoding import check_encoding
 from .delimited import check_separator
 from .grid import Dialect
+from .option_list import TYPES, OptionList
 
-FORMATS = ("points", "matrix", "od", "edges", "graphml", "geojson", *BENCHMARK_FORMATS)
 #: As the value of `id` or `weight`: use no column, though one has a usual name.
 NO_COLUMN = "none"
 
-_ALWAYS = {"format", "rounding", "sites", "clients", "weight", "load", "capacity", "existing", "max_distance"}
-_TABULAR = {"encoding", "separator", "decimal", "sheet", "id"}
-_AXES = {"x", "y", "lat", "lon"}
-_USABLE = {
-    "points": {*_TABULAR, *_AXES, "features", "metric"},
-    "geojson": {"encoding", "decimal", "id", "metric"},
-    "matrix": _TABULAR,
-    "od": {*_TABULAR, "site", "cost"},
-    "edges": {*_TABULAR, "site", "cost", "directed"},
-    "graphml": {*_AXES, "cost", "directed"},
-    **{name: {"encoding", "instance", "metric"} for name in BENCHMARK_FORMATS},
-}
-_USABLE_WITH_SIDE_FILES = {*_TABULAR, *_AXES} - {"sheet"}
-
 
 @dataclass(frozen=True)
-class Options:
-    format: str | None = None
-    instance: int | None = None
-    rounding: str | None = None
-    id: str | None = None
-    x: str | None = None
-    y: str | None = None
-    lat: str | None = None
-    lon: str | None = None
-    features: list[str] | None = None
-    metric: str | None = None
-    weight: str | None = None
-    load: str | None = None
-    capacity: str | float | None = None
-    sites: str | None = None
-    clients: str | None = None
-    site: str | None = None
-    cost: str | None = None
-    directed: bool | None = None
-    existing: str | list[str] | None = None
-    max_distance: float | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-
+class Options(OptionList):
     @staticmethod
     def checked(given: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in fields(Options)]
-        if unknown := [name for name in given if name not in known]:
-            raise InputError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
-        return Options(
-            **{n: _checked(n, value) for n, value in given.items() if value is not None and value is not False}
-        )
-
-    @property
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        """The keywords of `read`, or an InputError for an unknown name or a value of the wrong form."""
+        forms = {field.name: field.metadata["form"] for field in fields(Options)}
+        if unknown := [name for name in given if name not in forms]:
+            raise InputError(f"unknown option {unknown[0]!r}; the options are {', '.join(forms)}")
+        return Options(**{name: _checked(name, forms[name], value) for name, value in Options(**given).given.items()})
 
     @property
     def dialect(self) -> Dialect:
@@ -90,11 +46,6 @@ class Options:
         named = [self.id, self.site, self.cost, self.weight, self.load]
         return [*self.axes.given, *(name for name in named if name and name != NO_COLUMN)]
 
-    def refuse_unusable(self, format: str, name: str) -> None:
-        usable = _ALWAYS | _USABLE[format] | (_USABLE_WITH_SIDE_FILES if self.sites or self.clients else set())
-        if unusable := [f"--{option}" for option in self.given if option not in usable]:
-            raise InputError(f"{name} is read as --format {format}, which has no use for {' or '.join(unusable)}")
-
 
 def split_list(text: str) -> list[str]:
     """The items of "a, b", with quotes around one that holds a comma."""
@@ -104,25 +55,25 @@ def split_list(text: str) -> list[str]:
         raise InputError(f"{text!r} is not a list with commas between its items") from error
 
 
-def _checked(name: str, value: Any) -> Any:
+def _checked(name: str, form: str, value: Any) -> Any:
     """The value in the form that the readers take, which is also a JSON value."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if choices := {"format": FORMATS, "rounding": ROUNDINGS, "metric": METRICS}.get(name):
+    if choices := {"rounding": ROUNDINGS, "metric": METRICS}.get(name):
         return check_choice(value, choices, name)
-    if name == "max_distance":
+    if form == "D":
         return None if (limit := check_distance_limit(value)) == float("inf") else limit
-    if name == "instance" and is_number and isinstance(value, numbers.Integral):
+    if form == "K" and is_number and isinstance(value, numbers.Integral):
         return int(value)
-    if name == "directed" and value is True:
+    if form == "" and value is True:
         return True
-    if name == "capacity" and is_number:
+    if form == "NUMBER|COL" and is_number:
         return float(value)
-    if name in ("features", "existing") and isinstance(value, Iterable) and not isinstance(value, str):
+    if form in ("A,B,C", "ID,ID|COL") and isinstance(value, Iterable) and not isinstance(value, str):
         return [str(item) for item in value] or None
     if isinstance(value, os.PathLike) or (is_number and isinstance(value, numbers.Integral)):
         value = str(value)
-    if name in ("instance", "directed") or not isinstance(value, str) or not value:
-        raise InputError(f"--{name} cannot be {value!r}")
+    if form in TYPES or not isinstance(value, str) or not value:
+        raise InputError(f"{option(name)} cannot be {value!r}")
     if name == "decimal":
         marks = {".": ".", ",": ",", "point": ".", "comma": ","}
         return marks[check_choice(value, list(marks), "decimal mark")]

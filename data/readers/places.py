@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..build.checks import check_amounts, one_value_each, warn
 from ..errors import InputError, name_some
+from ..wording import option
 from .columns import Table
 
 YES = frozenset(("1", "1.0", "y", "yes", "true", "t", "x", "✓", "open", "existing", "ja", "j", "wahr", "oui", "vrai"))
@@ -57,11 +58,11 @@ class Places:
     def column(self, wanted: str) -> tuple[Records, str] | None:
         return next(((records, name) for records in self.records if (name := records.table.named(wanted))), None)
 
-    def require_column(self, wanted: str, option: str, side_option: str) -> tuple[Records, str]:
+    def require_column(self, wanted: str, asker: str, side: str) -> tuple[Records, str]:
         if found := self.column(wanted):
             return found
         looked = [f"{r.table.label} has no column {wanted!r}; {r.table.listing}" for r in self.records]
-        raise InputError(f"{option}: {'. '.join(looked) or f'give a file with the column {wanted!r} as {side_option}'}")
+        raise InputError(f"{asker}: {'. '.join(looked) or f'give a file with the column {wanted!r} as {option(side)}'}")
 
     def only(self, chosen: Ints) -> "Places":
         # The extra last entry keeps -1 at -1.

@@ -12,6 +12,7 @@ from ..build.checks import check_coordinates, warn
 from ..build.column_names import ID, OWN_ID, Axes
 from ..errors import InputError
 from ..ids import first_repeat, numbered
+from ..wording import option
 from .columns import Table
 from .decoding import load_bytes
 from .geojson import is_json, parse_geojson
@@ -44,14 +45,14 @@ class PointTable:
         if options.id == NO_COLUMN and not table.named(NO_COLUMN):
             name = None
         elif options.id and (not second or table.named(options.id)):
-            name = table.column(options.id, "--id")
+            name = table.column(options.id, option("id"))
         else:
             name = table.find(OWN_ID) or self._distinct_column()
         if name is None:
             table.notes.append(f"The rows of {table.label} are numbered from 1.")
             return Places.rows_of(table, numbered(table.n_rows))
         table.notes.append(f"The ids of {table.label} are from column {name!r}.")
-        advice = f"; name a column of distinct ids with --id, or number the rows with --id {NO_COLUMN}"
+        advice = f"; name distinct ids with {option('id')}, or number the rows with {option('id', NO_COLUMN)}"
         return Places.rows_of(table, unique_ids(table, table.names.index(name), advice), name)
 
     def _distinct_column(self) -> str | None:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..build.checks import check_coordinates, counted, warn
-from ..build.column_names import Axes
+from ..build.column_names import Axes, axis_options
 from ..build.shapes import map_positions
 from ..errors import InputError, name_some
+from ..wording import option
 from .columns import Table
 from .draft import Draft
 from .numerals import is_number
@@ -28,7 +29,7 @@ def read_points(file: PointTable, sites_file: PointTable | None, options: Option
     )
     metric = options.metric or ("haversine" if geographic else "euclidean")
     if geographic and metric != "haversine":
-        warn(f"--metric {metric} treats degrees of latitude and longitude as a plane, which distorts distances")
+        warn(f"{option('metric', metric)} treats degrees as a plane, which distorts distances")
     clients = replace(clients, positions=map_positions(points, geographic), geographic=geographic)
     notes = [f"Read {counted(len(points), 'point')} from {table.label}, at {origin}."]
     sites, candidates = clients, points
@@ -54,11 +55,9 @@ def plain_axes(table: Table) -> Axes | None:
 def _axes(table: Table, options: Options) -> Axes:
     axes = options.axes.find(table) or plain_axes(table)
     if axes is None:
-        raise InputError(
-            f"{table.label}: name the coordinates with --x and --y, --lat and --lon, or --features; {table.listing}"
-        )
+        raise InputError(f"{table.label}: name the coordinates with {axis_options()}; {table.listing}")
     if not options.features and not axes.geographic and (third := table.named("z")) and third not in options.columns:
-        table.notes.append(f"The column {third!r} is not used; --features would name all three coordinates.")
+        table.notes.append(f"The column {third!r} is not used; {option('features')} would name all three coordinates.")
     return axes
 
 
@@ -86,7 +85,7 @@ def _separate_sites(file: PointTable, options: Options, clients: Places, notes: 
     if geographic != clients.geographic or (options.features and points.shape[1] != len(options.features)):
         raise InputError(
             f"{file.table.label} and the clients have different kinds of coordinates: give latitude and longitude in "
-            "both or in neither. If x and y are degrees, add --metric haversine"
+            f"both or in neither. If x and y are degrees, add {option('metric', 'haversine')}"
         )
     notes.append(f"Read {counted(len(points), 'candidate site')} from {file.table.label}, at {origin}.")
     return replace(sites, positions=map_positions(points, geographic), geographic=geographic), points

@@ -8,6 +8,7 @@ import numpy as np
 from ...data.arrays import Flags, Floats, Ints
 from ...data.distances.continuous import client_points
 from ...data.distances.points import PointDistances
+from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.result import Result
 
@@ -71,7 +72,7 @@ class Service:
 
     @cached_property
     def costs(self) -> Floats:
-        return self.problem.weights * self.distances ** (2 if self.result.problem == "ssc" else 1)
+        return self.problem.weights * self.distances ** KINDS[self.result.problem].power
 
     @cached_property
     def overall(self) -> Catchment:

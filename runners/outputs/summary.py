@@ -1,16 +1,12 @@
 """A result in words and one table, for readers who are not specialists."""
 
 from ...data.build.checks import counted
+from ...data.kinds import KINDS
 from ...data.result import Result
+from ...data.wording import option
 from .service import Catchment, Service
 from .text import number, number_like, percent_at_most, printable, shorten, text_table
 
-PROBLEM_NAMES = {
-    "pmp": "p-median",
-    "cpmp": "capacitated p-median",
-    "mwp": "multi-source Weber",
-    "ssc": "sum of squares",
-}
 STOPS = {
     "time_limit": "stopped at the time limit",
     "interrupt": "interrupted: this is the best result so far",
@@ -28,7 +24,7 @@ def summary(service: Service) -> str:
 
 def headline(service: Service) -> str:
     result = service.result
-    how = f"{PROBLEM_NAMES[result.problem]}, method {printable(result.method)}, {result.seconds:.1f} s"
+    how = f"{KINDS[result.problem].title}, method {printable(result.method)}, {result.seconds:.1f} s"
     stop = f"; {STOPS[result.stopped_by]}" if result.stopped_by in STOPS else ""
     return f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')} ({how}{stop})."
 
@@ -36,7 +32,7 @@ def headline(service: Service) -> str:
 def figures(service: Service) -> list[Figure]:
     """The objective, the bound and the gap: each with its name, its value and what it means."""
     result = service.result
-    distance = "squared distance" if result.problem == "ssc" else "distance"
+    distance = "squared distance" if KINDS[result.problem].squared else "distance"
     term = distance if (service.problem.weights == 1).all() else f"weight x {distance}"
     objective = ("Objective", number(result.objective, 10), f"the sum of {term} over all clients")
     if result.gap is None:
@@ -106,5 +102,5 @@ def _short_table(service: Service) -> str:
     if service.result.p <= MOST_ROWS:
         return text_table(*site_table(service))
     shown = MOST_ROWS // 2
-    more = f"... and {service.result.p - shown:,} more. `--out report.html` lists them all."
+    more = f"... and {service.result.p - shown:,} more. `{option('out', 'report.html')}` lists them all."
     return f"{text_table(*site_table(service, shown))}\n{more}"

@@ -147,7 +147,7 @@ def test_birch_reads_the_promised_rows_and_warns_of_the_rest():
         ("3 2 1\n1 2 -3\n2 3 1\n", {}, "line 2.*negative"),
         ("2 3\n0 0 1 1\n1 1 1 1\n", {}, "line 1.*p must be"),
         ("2 1\n0 0 1 1\n1 1 1\n", {}, "line 3.*x y capacity demand"),
-        (TEXTS["orlib-cap"], {}, "2 instances.*--instance"),
+        (TEXTS["orlib-cap"], {}, "2 instances.*instance="),
         (TEXTS["orlib-cap"], {"instance": 3}, "no instance 3"),
         (TEXTS["birch"], {"instance": 2}, "one instance"),
         (" \n", {"format": "birch"}, "empty"),
