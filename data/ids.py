@@ -11,6 +11,7 @@ from .errors import InputError, name_some
 
 
 def id_key(name: object) -> str:
+    """The form in which two ids are compared."""
     return unicodedata.normalize("NFC", str(name).strip())
 
 

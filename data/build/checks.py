@@ -23,6 +23,7 @@ def counted(count: int | np.integer, noun: str) -> str:
 
 
 def check_choice(value: object, choices: Sequence[str], what: str) -> str:
+    """The value in lower case, if it is one of the choices."""
     if not isinstance(value, str) or value.strip().lower() not in choices:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
     return value.strip().lower()

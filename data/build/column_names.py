@@ -10,20 +10,8 @@ from ..wording import option
 
 OWN_ID = ("id", "name", "geoid", "osmid", "node", "nodeid", "site", "siteid", "sitename", "clientid", "customerid")
 #: These may be ids too, or something that many rows share.
-ID: tuple[str, ...] = (
-    *OWN_ID,
-    "code",
-    "client",
-    "customer",
-    "facility",
-    "store",
-    "town",
-    "city",
-    "place",
-    "location",
-    "label",
-)
-ID += ("area", "zone", "tract", "district", "region", "postcode", "zip", "featureid")
+ID: tuple[str, ...] = (*OWN_ID, "code", "client", "customer", "facility", "store", "town", "city", "place")
+ID += ("location", "label", "area", "zone", "tract", "district", "region", "postcode", "zip", "featureid")
 X = ("x", "xcoord", "xcoordinate", "coordx", "pointx", "easting", "eastings")
 Y = ("y", "ycoord", "ycoordinate", "coordy", "pointy", "northing", "northings")
 LATITUDE = ("lat", "latitude", "latdeg", "breitengrad", "latitud", "latitudine")
@@ -119,6 +107,10 @@ class Axes:
     names: Sequence[str]
     geographic: bool = False
 
+    def __post_init__(self) -> None:
+        if len(set(self.names)) < len(self.names):
+            raise InputError(f"a column is named twice among the coordinates {name_some(self.names)}")
+
 
 @dataclass(frozen=True)
 class AxisOptions:
@@ -141,13 +133,13 @@ class AxisOptions:
     def find(self, header: Header) -> Axes | None:
         """The columns named, or else those with usual names. Latitude and longitude go before x and y."""
         if self.features:
-            return _distinct(Axes([header.column(name, option("features")) for name in self.features]))
+            return Axes([header.column(name, option("features")) for name in self.features])
         sphere = (self.lat, option("lat"), LATITUDE), (self.lon, option("lon"), LONGITUDE)
         plane = (self.x, option("x"), X), (self.y, option("y"), Y)
         for axes in (sphere, plane):
             chosen = any(name for name, _, _ in axes)
             if chosen or (not self.given and all(header.matching(usual) for _, _, usual in axes)):
-                return _distinct(Axes([_axis(header, *axis) for axis in axes], axes is sphere))
+                return Axes([_axis(header, *axis) for axis in axes], axes is sphere)
         return None
 
     def find_in_second(self, header: Header) -> Axes | None:
@@ -177,9 +169,3 @@ def _axis(header: Header, name: str | None, asker: str, usual: Sequence[str]) ->
     if found is None:
         raise InputError(f"{header.label}: give {asker} too; {header.listing}")
     return found
-
-
-def _distinct(axes: Axes) -> Axes:
-    if len(set(axes.names)) < len(axes.names):
-        raise InputError(f"a column is named twice among the coordinates {name_some(axes.names)}")
-    return axes

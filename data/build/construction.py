@@ -69,9 +69,8 @@ def _amounts(given: Any, what: str, ids: Sequence[str], role: str) -> Floats:
         labels = checked_ids(list(given.keys()), len(given), what)
         locate_all(labels, ids, f"a {what} is given for ids that are not {role}s")
         order = locate_all(ids, labels, f"no {what} is given for these {role}s")
-        values = as_floats(list(given.values()) if isinstance(given, Mapping) else given, f"each {role}'s {what}")[
-            order
-        ]
+        listed = list(given.values()) if isinstance(given, Mapping) else given
+        values = as_floats(listed, f"each {role}'s {what}")[order]
     else:
         values = as_floats(given, f"each {role}'s {what}")
     if values.shape not in ((), (len(ids),)):

@@ -13,15 +13,15 @@ from .construction import Parts, checked_ids
 from .frames import Frame, is_frame, resolve_columns
 from .shapes import map_positions
 
-_AXIS_KEYWORDS = ("x", "y", "lat", "lon", "features")
-
 
 def points_parts(
     points: Any, *, sites: Any = None, metric: str | None = None, rounding: str = "none", **options: Any
 ) -> Parts:
+    """The work of `Problem.from_points`, up to the checks that all problems share."""
     from ..distances.points import PointDistances
 
-    columns = {name: value for name in ("id", *_AXIS_KEYWORDS) if (value := options.pop(name, None)) is not None}
+    keywords = ("id", "x", "y", "lat", "lon", "features")
+    columns = {name: value for name in keywords if (value := options.pop(name, None)) is not None}
     if is_frame(points) or is_frame(sites):
         points, sites, geographic = _unpack_points(points, sites, columns, options, metric)
         metric = metric or ("haversine" if geographic else None)

@@ -17,6 +17,7 @@ from .places import Places, Records
 
 
 def complete(draft: Draft, options: Options, source: dict[str, Any]) -> Problem:
+    """The last step of reading. `source` is recorded in results, so that the input can be read again."""
     clients, sites = draft.clients, draft.sites
     _check_named_columns(draft, options)
     weights, capacities = _weights(draft, options), _capacities(draft, options)

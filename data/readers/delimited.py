@@ -32,6 +32,7 @@ def check_separator(given: str) -> str:
 
 
 def delimited_grid(data: bytes, name: str, dialect: Dialect) -> Grid:
+    """The rows of a text file, in batches. The first lines settle the separator, unless the user gave one."""
     notes = list[str]()
     encoding = choose_encoding(data, name, dialect.encoding, notes)
     stream = io.TextIOWrapper(io.BytesIO(data), encoding)

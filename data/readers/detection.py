@@ -40,6 +40,7 @@ def benchmark_text(data: bytes, encoding: str | None) -> str:
 
 
 def detect_by_columns(raw: Table, options: Options) -> str:
+    """Which tabular format this is. The first sign that fits decides, and the user's options go before names."""
     if options.directed:
         return "edges"
     if options.axes.given and all(name.startswith("column") or raw.named(name) for name in options.axes.given):
@@ -53,7 +54,7 @@ def detect_by_columns(raw: Table, options: Options) -> str:
         return "od"
     if (ends := raw.find_ends(EITHER_ENDS)) and (options.cost or not has_axes):
         return _pairs_or_edges(raw, *ends)
-    if has_axes or options.axes.given or options.metric or (raw.headless and _is_plain_points(raw)):
+    if has_axes or options.axes.given or options.metric or (plain_axes(raw) and raw.names[0]):
         return "points"
     if options.clients and not options.cost and not raw.headless and not raw.matching(WEIGHT):
         return "matrix"
@@ -62,10 +63,6 @@ def detect_by_columns(raw: Table, options: Options) -> str:
         f"cannot tell what {raw.label} holds; {listing}. For points, name the coordinates with {axis_options()}; "
         f"otherwise give {option('format', 'matrix')}, od or edges"
     )
-
-
-def _is_plain_points(raw: Table) -> bool:
-    return bool(raw.names[0]) and plain_axes(raw) is not None
 
 
 def _pairs_or_edges(table: Table, first: str, second: str) -> str:

@@ -19,6 +19,7 @@ from .point_tables import PointTable
 
 
 def join_clients(draft: Draft, side: PointTable, options: Options) -> None:
+    """Give the clients the columns of `side`. It must list them all, except on a network, where it picks them."""
     draft.clients, listed = _join(draft.clients, side, options, "client", draft)
     if len(listed) == len(draft.clients.ids):
         return
@@ -32,6 +33,7 @@ def join_clients(draft: Draft, side: PointTable, options: Options) -> None:
 
 
 def join_sites(draft: Draft, side: PointTable, options: Options) -> None:
+    """Give the sites the columns of `side`. Only the sites that it lists stay candidates."""
     draft.sites, listed = _join(draft.sites, side, options, "site", draft)
     if len(listed) == len(draft.sites.ids):
         return

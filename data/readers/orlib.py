@@ -21,6 +21,7 @@ MOST_SWEEPS = 12
 
 
 def read_orlib(lines: NumberLines, rounding: str | None) -> Problem:
+    """Every node is a client of weight 1 and a site."""
     n, p, ends, lengths = read_graph(lines)
     rule = "" if rounding in (None, "none") else f", {ROUNDING_WORDS[str(rounding)]}"
     size = f"OR-Library graph of {n:,} nodes and {len(lengths):,} edges, p = {p}."
@@ -45,6 +46,7 @@ def read_graph(lines: NumberLines) -> tuple[int, int, Ints, Floats]:
 
 
 def graph_distances(n: int, ends: Ints, lengths: Floats, rounding: str = "none") -> Distances:
+    """Shortest paths over two-way edges: a full table for a small graph, searched on demand for a large one."""
     tails, heads, lengths = ends.ravel(), ends[::-1].ravel(), np.tile(lengths, 2)
     if n > MOST_NODES_IN_A_TABLE:
         return NetworkDistances(n, tails, heads, lengths, np.arange(n), np.arange(n), rounding)

@@ -24,9 +24,8 @@ def read_points(file: PointTable, sites_file: PointTable | None, options: Option
 
     table = file.table
     clients = file.places(options)
-    points, geographic, origin = _coordinates(
-        file, None if file.geometry is not None else _axes(table, options), options
-    )
+    axes = None if file.geometry is not None else _axes(table, options)
+    points, geographic, origin = _coordinates(file, axes, options)
     metric = options.metric or ("haversine" if geographic else "euclidean")
     if geographic and metric != "haversine":
         warn(f"{option('metric', metric)} treats degrees as a plane, which distorts distances")

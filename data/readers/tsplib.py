@@ -62,6 +62,7 @@ class Parts:
 
 
 def read_tsplib(lines: NumberLines, rounding: str | None) -> Problem:
+    """Every node is a client of weight 1 and a site. The header's EDGE_WEIGHT_TYPE picks the distance."""
     parts = _split(lines)
     size, kind = parts.word("DIMENSION"), parts.word("EDGE_WEIGHT_TYPE")
     if not re.fullmatch(r"0*[1-9][0-9]{0,11}", size):

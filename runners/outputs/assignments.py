@@ -24,6 +24,7 @@ def _client_columns(service: Service) -> dict[str, Any]:
 
 
 def write_assignments(service: Service, path: Path) -> None:
+    """A CSV file with a row for each client: its centre, its distance and its share of the objective."""
     columns, result = _client_columns(service), service.result
     if result.centres is not None:
         columns |= {f"centre_{k}": axis.tolist() for k, axis in enumerate(result.centres[result.assignment].T, 1)}
@@ -31,6 +32,7 @@ def write_assignments(service: Service, path: Path) -> None:
 
 
 def write_geojson(service: Service, path: Path) -> None:
+    """A point for each centre, with the figures of its catchment, then one for each client."""
     collection = {"type": "FeatureCollection", "features": list(_features(service))}
     write_text(path, json.dumps(collection, allow_nan=False, check_circular=False, separators=(",", ":")) + "\n")
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 
 def write_plot(service: Service, path: Path) -> None:
+    """The placement as a PNG or SVG file, with the objective and the gap in its title."""
     result = service.result
     proof = "no bound" if result.gap is None else f"gap {percent_at_most(result.gap)}"
     title = f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')}"

@@ -23,6 +23,7 @@ WIDTH = 9.0
 
 
 def draw_map(figure: "Figure", service: Service) -> "Axes":
+    """Size the figure to the points and draw them. Degrees are stretched to be true at the middle latitude."""
     clients, centres = service.positions
     stretch = 1.0
     if service.problem.geographic:

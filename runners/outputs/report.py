@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def write_report(service: Service, path: Path, title: str) -> None:
+    """Fill the template `report.html`. All of the users' text is escaped, and the pictures are embedded."""
     header, rows = site_table(service)
     unit = service.problem.unit
     page = Template(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).substitute(

@@ -25,6 +25,7 @@ class Catchment:
 
 
 def measure(distances: Floats, weights: Floats) -> Catchment:
+    """The figures of the clients with these distances and weights. If all weigh nothing, each counts once."""
     if len(distances) == 0:
         return Catchment(0, 0.0)
     order = np.argsort(distances)

@@ -18,6 +18,7 @@ Figure = tuple[str, str, str]
 
 
 def summary(service: Service) -> str:
+    """What a solve prints: a headline, the objective and its bound, the distances, and the busiest centres."""
     parts = [headline(service), figure_lines(figures(service)), travel(service), _short_table(service)]
     return "\n\n".join(parts)
 

@@ -11,9 +11,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def looks_like_formula(text: str) -> bool:
-    return (text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))) and not _NUMBER.fullmatch(
-        text
-    )
+    return bool(re.match(r"\s*[=+@-]|[\t\r]", text)) and not _NUMBER.fullmatch(text)
 
 
 def write_csv(path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
