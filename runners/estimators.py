@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.arrays import Floats, Ints
 from ..data.errors import InputWarning
+from ..data.kinds import PMP, SSC, Kind
 from ..data.problem import Problem
 from ..data.result import Result
 from .engine.solve import DEFAULT_GAP, solve
@@ -24,9 +25,7 @@ __all__ = ["KMeans", "KMedoids"]
 
 
 class _BoundedClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
-    _kind: str
-    #: The power of the distance that `inertia_` sums.
-    _power: int
+    _kind: Kind
 
     def __init__(
         self,
@@ -74,7 +73,7 @@ class _BoundedClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the inertia of X about the fitted centres."""
         distances = self._nearest(self._validated(X))[1]
-        return -float(_checked_weights(sample_weight, len(distances)) @ distances**self._power)
+        return -float(_checked_weights(sample_weight, len(distances)) @ distances**self._kind.power)
 
     def _validated(self, X: Any, reset: bool = False) -> Floats:
         if not reset:
@@ -94,10 +93,10 @@ class _BoundedClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         if problem.n_sites < self.n_clusters:
             few = f"only {problem.n_sites} distinct samples have weight, for n_clusters={self.n_clusters}"
             warnings.warn(f"{few}; some centres repeat", ConvergenceWarning, stacklevel=3)
-        seed = self.random_state
+        seed: Any = self.random_state
         seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
-        limits: dict[str, Any] = {"gap": self.gap, "time_limit": self.time_limit, "threads": self.threads, "seed": seed}
-        result = solve(problem, min(self.n_clusters, problem.n_sites), kind=self._kind, method=self.method, **limits)
+        limits: dict[str, Any] = {name: getattr(self, name) for name in ("method", "gap", "time_limit", "threads")}
+        result = solve(problem, min(self.n_clusters, problem.n_sites), kind=self._kind.name, seed=seed, **limits)
         if result.stopped_by == "interrupt":
             # Ctrl-C is meant for the whole grid search or pipeline, not for this one fit.
             raise KeyboardInterrupt
@@ -130,7 +129,7 @@ class KMeans(_BoundedClustering):
     `cluster_centers_`, `labels_`, `inertia_`, `lower_bound_` (no clustering has less inertia) and `gap_`.
     """
 
-    _kind, _power = "ssc", 2
+    _kind = SSC
 
 
 class KMedoids(_BoundedClustering):
@@ -140,7 +139,7 @@ class KMedoids(_BoundedClustering):
     training sample i. The other parameters and the attributes are those of `KMeans`, with `medoid_indices_` added.
     """
 
-    _kind, _power = "pmp", 1
+    _kind = PMP
 
     def __init__(
         self,

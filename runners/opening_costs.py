@@ -4,7 +4,10 @@ import math
 import numbers
 from collections.abc import Iterable
 
+from numpy.random import default_rng
+
 from ..data.errors import InputError
+from ..data.kinds import KINDS
 from ..data.problem import Problem
 from ..data.result import Result
 from ..data.runtime.threads import available_cores, use_threads
@@ -12,14 +15,14 @@ from ..heuristics.taillard.dec import Decomposition
 from ..heuristics.taillard.space import make_space
 from .engine.run import Run
 from .engine.solve import choose_kind, choose_p
-from .methods.taillard.heuristics import Search, require_at_least
+from .methods.taillard.heuristics import Procedures, require_at_least
 
 
 def dec_range(
     problem: Problem, counts: Iterable[int], *, kind: str | None = None, u: int = 20, v: int = 50, seed: int = 0
 ) -> dict[int, Result]:
-    """A result for each number of centres in `counts`, all from one decomposition."""
-    kind = _uncapacitated_kind(problem, kind)
+    """A result for each number of centres in `counts`, all from one decomposition (Taillard 2003, section 3.2)."""
+    kind = choose_kind(problem, kind)
     wanted = sorted({choose_p(problem, p, kind) for p in counts})
     if not wanted:
         raise InputError("give at least one number of centres")
@@ -43,7 +46,7 @@ def dec_with_opening_cost(
 
     There are about sqrt(least) regions, so a `least` near the answer makes the search much shorter.
     """
-    kind = _uncapacitated_kind(problem, kind)
+    kind = choose_kind(problem, kind)
     if not (isinstance(opening_cost, numbers.Real) and 0 <= opening_cost < math.inf):
         raise InputError(f"the opening cost must be a finite number from 0, not {opening_cost}")
     least = choose_p(problem, max(least, len(problem.existing)), kind)
@@ -58,20 +61,14 @@ def dec_with_opening_cost(
         return _result(problem, kind, table, counts, max(sum(counts), least), seed)
 
 
-def _uncapacitated_kind(problem: Problem, kind: str | None) -> str:
-    if (kind := choose_kind(problem, kind)) == "cpmp":
-        raise InputError("method dec does not solve cpmp problems")
-    return kind
-
-
 def _decompose(problem: Problem, kind: str, p: int, u: int, v: int, seed: int) -> Decomposition:
+    if KINDS[kind].capacitated:
+        raise InputError(f"method dec does not solve {kind} problems")
     require_at_least(0, u=u, v=v, seed=seed)
-    run = Run(problem, p, kind, seed=seed)
-    return Decomposition(make_space(problem, kind), p, problem.existing, u, v, run.rng, lambda: False)
+    return Decomposition(make_space(problem, kind), p, problem.existing, u, v, default_rng(seed), lambda: False)
 
 
 def _result(problem: Problem, kind: str, table: Decomposition, counts: list[int], p: int, seed: int) -> Result:
     run = Run(problem, p, kind, seed=seed)
-    search = Search(run, table.space)
-    search.finish(search.feasible(table.layout(counts, p)), "dec")
+    Procedures(run, table.space).recombine(table, counts)
     return run.result("dec", {"seed": seed, "parameters": {"v": table.v}})

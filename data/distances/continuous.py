@@ -6,8 +6,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..kinds import KINDS, PMP
 from ..problem import Problem
 from ..solution import Solution
+from ..wording import option
 from .points import PointDistances
 
 CONTINUOUS_METRICS = {"mwp": "euclidean", "ssc": "sqeuclidean"}
@@ -21,19 +23,20 @@ def client_points(problem: Problem, kind: str) -> Floats:
     if distances.metric in ("haversine", "tsplib-geo"):
         raise InputError(
             f"{kind} is solved in flat space, and degrees of latitude and longitude are not a plane: "
-            "project the points (to UTM, say) and give --x and --y, or use --problem pmp"
+            f"project the points (to UTM, say) and give {option('x')} and {option('y')}, "
+            f"or use {option('kind', PMP.name)}"
         )
     refusals = {
-        f"--metric {distances.metric}": distances.metric not in ("euclidean", CONTINUOUS_METRICS[kind]),
-        f"--rounding {distances.rounding}": distances.rounding != "none",
-        "--max-distance": distances.limit < np.inf,
-        "--existing": len(problem.existing) > 0,
-        "--capacity": problem.capacities is not None,
-        "--sites": not np.array_equal(distances.sites, distances.clients),
+        option("metric", distances.metric): distances.metric not in ("euclidean", KINDS[kind].metric),
+        option("rounding", distances.rounding): distances.rounding != "none",
+        option("max_distance"): distances.limit < np.inf,
+        option("existing"): len(problem.existing) > 0,
+        option("capacity"): problem.capacities is not None,
+        option("sites"): not np.array_equal(distances.sites, distances.clients),
     }
-    for option, refused in refusals.items():
+    for given, refused in refusals.items():
         if refused:
-            raise InputError(f"{kind} cannot honour {option}: its centres stand anywhere, at plain Euclidean distance")
+            raise InputError(f"{kind} cannot honour {given}: its centres stand anywhere, at plain Euclidean distance")
     return distances.clients
 
 
@@ -42,7 +45,7 @@ def on_centres(problem: Problem, kind: str, centres: Floats) -> Problem:
     distances = problem.distances
     assert isinstance(distances, PointDistances)
     moved = distances.with_sites(np.ascontiguousarray(centres, float))
-    moved.metric = CONTINUOUS_METRICS[kind]
+    moved.metric = KINDS[kind].metric
     return replace(problem, distances=moved, site_ids=[""] * len(centres), site_positions=None)
 
 

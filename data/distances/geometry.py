@@ -6,16 +6,21 @@ is written to row `at` of `centres`.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Indices, Ints
 from ..runtime.jit import search_kernel
 
 # Weiszfeld's step may be stretched by any factor under 2 and still descend.
 STRETCH = 1.8
+# The step crawls once one point pulls this hard, measured as the sum of the squared shares of the total pull.
+DOMINANT_PULL = 0.2
 _TINY = 1e-200
+#: Points, weights, start and members: cluster k is members[start[k]:start[k + 1]].
+Clusters = tuple[Floats, Floats, Ints, Indices]
 
 
 @search_kernel
 def centroid(gathered: Floats, size: int, centres: Floats, at: int) -> None:
+    """The weighted mean, which minimises the sum of squares. Without any weight, the centre stays."""
     dimension, mass = centres.shape[1], 0.0
     for k in range(size):
         mass += gathered[dimension, k]
@@ -50,7 +55,7 @@ def weber_point(gathered: Floats, size: int, centres: Floats, at: int, steps: in
             cost, total, squares = cost + pull * square, total + pull, squares + pull * pull
         if total == 0:
             return True
-        if squares < 0.2 * total * total:
+        if squares < DOMINANT_PULL * total * total:
             gain = 0.0
             for axis in range(dimension):
                 here, force = centres[at, axis], 0.0
@@ -98,15 +103,32 @@ def _anchored_step(gathered: Floats, size: int, centres: Floats, at: int) -> flo
     return gain
 
 
-def cluster_centres(points: Floats, weights: Floats, label: Ints, p: int, kind: str) -> Floats:
-    """The centroid (ssc) or Weber point (mwp) of each of p fixed clusters. An empty one gets the first point."""
-    order = np.argsort(label, kind="stable")
-    centres, start = np.tile(points[0], (p, 1)), np.searchsorted(label[order], np.arange(p + 1))
-    for at in np.flatnonzero(np.diff(start)).tolist():
-        members = order[start[at] : start[at + 1]]
-        gathered = np.ascontiguousarray(np.vstack([points[members].T, weights[members], weights[members]]))
-        centres[at] = points[members[0]]
-        centroid(gathered, len(members), centres, at)
-        if kind == "mwp":
-            weber_point(gathered, len(members), centres, at, 5000, 1e-18)
+@search_kernel
+def move_centres(clusters: Clusters, centres: Floats, squared: bool, steps: int, tolerance: float) -> None:
+    """Move each centre to its cluster's centroid if costs are `squared`, and otherwise towards its Weber point."""
+    points, weights, start, members = clusters
+    dimension = points.shape[1]
+    for row in range(len(centres)):
+        size = start[row + 1] - start[row]
+        gathered = np.empty((dimension + 2, size))
+        for k in range(size):
+            member = members[start[row] + k]
+            gathered[dimension, k] = weights[member]
+            for axis in range(dimension):
+                gathered[axis, k] = points[member, axis]
+        if squared:
+            centroid(gathered, size, centres, row)
+        else:
+            weber_point(gathered, size, centres, row, steps, tolerance)
+
+
+def cluster_centres(points: Floats, weights: Floats, label: Ints, p: int, squared: bool) -> Floats:
+    """The centroid or Weber point of each of p fixed clusters, to full precision. None may be empty."""
+    order = np.argsort(label, kind="stable").astype(np.int32)
+    start = np.searchsorted(label[order], np.arange(p + 1))
+    points, weights = np.array(points, float, order="C"), np.array(weights, float)
+    clusters, centres = (points, weights, start, order), points[order[start[:-1]]]
+    move_centres(clusters, centres, True, steps=0, tolerance=0.0)
+    if not squared:
+        move_centres(clusters, centres, False, steps=5000, tolerance=1e-18)
     return centres

@@ -100,8 +100,3 @@ class Decomposition:
         layout = initial_layout(part, count, self.existing[region], rng, self.stop)
         cls(part, layout, self.v, rng, self.stop)
         return objective(part, layout), layout
-
-
-def dec(space: Space, p: int, existing: Ints, u: int, v: int, rng: np.random.Generator, stop: Stop) -> Layout:
-    decomposition = Decomposition(space, p, existing, u, v, rng, stop)
-    return decomposition.layout(decomposition.counts(p), p)

@@ -7,10 +7,11 @@ from scipy.spatial import cKDTree
 
 from ...data.arrays import Floats, Ints
 from ...data.distances.base import BLOCK_ENTRIES, ROUNDINGS
-from ...data.distances.continuous import CONTINUOUS_METRICS, client_points
+from ...data.distances.continuous import client_points
 from ...data.distances.metrics import ALL_METRICS
 from ...data.distances.points import PointDistances
 from ...data.distances.tiles import Rule
+from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.runtime.memory import require_memory
 
@@ -58,7 +59,7 @@ def make_space(problem: Problem, kind: str) -> Space:
     entities = np.array(problem.weights, float), np.arange(n)
     if kind != "pmp":
         points, none = np.array(client_points(problem, kind), float, order="C"), np.empty(0, np.int64)
-        rule = ALL_METRICS.index(CONTINUOUS_METRICS[kind]), 0, np.inf
+        rule = ALL_METRICS.index(KINDS[kind].metric), 0, np.inf
         return Space(
             points, *entities, np.zeros(n), LOCATION_STEPS[kind], rule, 0.0, points[:0], _NO_TABLE, *[none] * 4
         )

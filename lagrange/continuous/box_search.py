@@ -6,7 +6,7 @@ Multipliers only ever fall, which keeps every closed box closed. docs/continuous
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,34 +17,33 @@ from ...data.solution import Certificate
 from ..bound import EPSILON, safe_bound
 
 MOST_DIMENSIONS = 3
-REGION_CLIENTS = 4000
-DEEPEST = 1000
-# Clients examined in one kernel call.
-CALL_WORK = 20_000_000
-# Columns of the table of clients, which start with x, y and z.
-WEIGHT, MULTIPLIER, REACH, NUMBER = range(3, 7)
+# A box with more clients is halved for the threads, unless a half would need a copy of over this share of them.
+REGION_CLIENTS, MOST_SHARED = 4000, 0.8
+# The depth of the stack of boxes. The clients examined and peaks found in one kernel call, between looks at the clock.
+DEEPEST, CALL_WORK, CALL_PEAKS = 1000, 20_000_000, 4096
+# Within this many half-diagonals of a box's middle, a client's tangent plane is a worse limit than its best gain.
+CLOSE = 1.25
+# Columns of the table of clients and of the table of peaks, which start with x, y and z.
+WEIGHT, MULTIPLIER, REACH, NUMBER, EXCESS = 3, 4, 5, 6, 3
 
 
-@dataclass(frozen=True)
-class Shaving:
-    """The certificate, the points where the multipliers were lowered, and by how much in all at each."""
+class Goal(NamedTuple):
+    """No point may gain over `price + slack`, when costs are distances, `squared` or not. More slack is quicker."""
 
-    certificate: Certificate
-    peaks: Floats
-    excess: Floats
+    squared: bool
+    price: float
+    slack: float
 
 
 def shave_multipliers(
-    points: Floats,
-    weights: Floats,
-    squared: bool,
-    p: int,
-    multipliers: Floats,
-    price: float,
-    slack: float,
-    stop: Callable[[], bool],
-) -> Shaving | None:
-    """Lower the multipliers until no point gains over `price + slack`. Returns None if stopped, with nothing proved."""
+    points: Floats, weights: Floats, p: int, multipliers: Floats, goal: Goal, stop: Callable[[], bool]
+) -> tuple[Certificate, Floats] | None:
+    """Lower the multipliers until they meet the goal.
+
+    Returns what they then prove, and the points where they were lowered, the highest peak first: good places for
+    new centres. Returns None if stopped, with nothing proved.
+    """
+    squared, price, slack = goal
     n, dimension = points.shape
     lowered = np.where(weights > 0, np.clip(multipliers, 0, price), 0.0)
     table = np.zeros((n, 7))
@@ -53,16 +52,16 @@ def shave_multipliers(
         table[:, REACH] = (lowered / np.where(weights > 0, weights, 1)) ** (1 if squared else 2) * (1 + 1e-9) + 1e-300
     # A centre outside the clients' bounding box gains no more than its projection onto that box.
     regions = _regions(table[lowered > 0], np.array([table[:, :3].min(axis=0), table[:, :3].max(axis=0)]))
-    searches = parallel_map(lambda region: _search_region(*region, squared, price, slack, stop), regions)
-    if any(search[0] == np.inf for search in searches):
+    gains, found = zip(*parallel_map(lambda region: _search_region(*region, goal, stop), regions), strict=True)
+    if np.inf in gains:
         return None
     for clients, _ in regions:
         np.minimum.at(lowered, clients[:, NUMBER].astype(np.int64), clients[:, MULTIPLIER])
     # The margin lets a checker that cuts its boxes differently finish as quickly.
-    highest = max(price, *(search[0] for search in searches)) + 0.25 * slack
+    highest = max(price, *gains) + 0.25 * slack
     bound = safe_bound(lowered, np.full(p, -highest), integral=False)
-    peaks = np.concatenate([search[1] for search in searches])
-    return Shaving(Certificate(bound, lowered), peaks[:, :dimension], peaks[:, 3])
+    peaks = np.concatenate(found)
+    return Certificate(bound, lowered), peaks[np.argsort(-peaks[:, EXCESS], kind="stable"), :dimension]
 
 
 def _regions(clients: Floats, box: Floats) -> list[tuple[Floats, Floats]]:
@@ -74,20 +73,18 @@ def _regions(clients: Floats, box: Floats) -> list[tuple[Floats, Floats]]:
     halves[0][1, axis] = halves[1][0, axis] = np.clip(np.median(clients[:, axis]), *box[:, axis])
     outside = (clients[:, :3] - np.clip(clients[:, :3], *half) for half in halves)
     near = [np.square(gaps).sum(axis=1) <= clients[:, REACH] for gaps in outside]
-    if max(kept.mean() for kept in near) > 0.8:
+    if max(kept.mean() for kept in near) > MOST_SHARED:
         return [(clients, box)]
     return [region for kept, half in zip(near, halves, strict=True) for region in _regions(clients[kept], half)]
 
 
-def _search_region(
-    clients: Floats, box: Floats, squared: bool, price: float, slack: float, stop: Callable[[], bool]
-) -> tuple[float, Floats]:
+def _search_region(clients: Floats, box: Floats, goal: Goal, stop: Callable[[], bool]) -> tuple[float, Floats]:
     """Returns the most that a point of the box still gains, and the peaks as (x, y, z, excess)."""
     boxes, counts = np.empty((DEEPEST + 1, 2, 3)), np.empty(DEEPEST + 1, np.int64)
     boxes[0], counts[0], waiting = box, len(clients), 1
-    highest, found, peaks = 0.0, [np.empty((0, 4))], np.empty((4096, 4))
+    highest, found, peaks = 0.0, [np.empty((0, 4))], np.empty((CALL_PEAKS, 4))
     while waiting and not stop():
-        waiting, closed, n_peaks = _search(clients, boxes, counts, waiting, squared, price, slack, peaks)
+        waiting, closed, n_peaks = _search(clients, boxes, counts, waiting, goal, peaks)
         highest = max(highest, closed)
         found.append(peaks[:n_peaks].copy())
     return np.inf if waiting else highest, np.concatenate(found)
@@ -95,10 +92,14 @@ def _search_region(
 
 @kernel
 def _search(
-    clients: Floats, boxes: Floats, counts: Ints, waiting: int, squared: bool, price: float, slack: float, peaks: Floats
+    clients: Floats, boxes: Floats, counts: Ints, waiting: int, goal: Goal, peaks: Floats
 ) -> tuple[int, float, int]:
-    """Depth first through the stack of boxes. The clients that can reach box k are among the first counts[k]."""
-    highest, n_peaks, work = 0.0, 0, 0
+    """Depth first through the stack of boxes. The clients that can reach box k are among the first counts[k].
+
+    A box whose limit meets the goal is closed. Any other is halved, after shaving if its middle is a peak. Returns the
+    number of boxes still waiting, the highest limit of those closed, and the number of peaks written.
+    """
+    (squared, price, slack), highest, n_peaks, work = goal, 0.0, 0, 0
     while waiting and work < CALL_WORK and n_peaks < len(peaks):
         top = waiting - 1
         work += counts[top] + 10
@@ -116,7 +117,7 @@ def _search(
         if indivisible or central > price + 0.5 * (slack + allowance):
             for other in range(3):
                 peaks[n_peaks, other] = (boxes[top, 0, other] + boxes[top, 1, other]) / 2
-            peaks[n_peaks, 3] = _shave(clients, count, boxes, top, indivisible, squared, price)
+            peaks[n_peaks, EXCESS] = _shave(clients, count, boxes, top, indivisible, squared, price)
             n_peaks += 1
             if indivisible:
                 highest, waiting = max(highest, price + allowance), top
@@ -139,7 +140,7 @@ def _bound_box(clients: Floats, count: int, boxes: Floats, box: int, squared: bo
     x1, y1, z1 = boxes[box, 1, 0], boxes[box, 1, 1], boxes[box, 1, 2]
     mx, my, mz = (x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2
     hx, hy, hz = max(x1 - mx, mx - x0), max(y1 - my, my - y0), max(z1 - mz, mz - z0)
-    close = 1.5625 * (hx * hx + hy * hy + hz * hz) + 1e-280
+    close = CLOSE**2 * (hx * hx + hy * hy + hz * hz) + 1e-280
     constant = central = mass = c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = 0.0
     k = 0
     while k < count:

@@ -4,19 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...data.arrays import Floats, Indices, Ints
+from ...data.arrays import Floats, Ints
 from ...data.distances.continuous import client_points, on_centres
-from ...data.distances.geometry import centroid, weber_point
+from ...data.distances.geometry import move_centres
+from ...data.kinds import KINDS
 from ...data.problem import Problem
-from ...data.runtime.jit import search_kernel
 from ...data.runtime.threads import parallel_map, split_range
 from ...data.solution import Certificate
+from ...data.sparse.rows import CostRows
 from ..lp.working_set import WorkingSet
-from .box_search import shave_multipliers
+from .box_search import Goal, shave_multipliers
 
-CLIMBS = 3
-# For each of the p centres: peaks to climb from, summits to add, and the size above which idle points leave the pool.
-LEADS, ADDED, KEPT = 4, 3, 6
+
+class Growth:
+    """How the pool grows. More points take fewer rounds, and make each round's LP slower."""
+
+    CLIMBS, WEISZFELD_STEPS, TOLERANCE = 3, 10, 1e-9  # a summit need only be good enough for the LP to want it
+    LEADS, SPARE_LEADS = 4, 50  # peaks to climb from: for each of the p centres, and besides
+    ADDED, SPARE_ADDED = 3, 20  # summits that join the pool in a round, likewise
+    KEPT, SPARE_KEPT = 6, 50  # the size above which idle points leave, likewise
+    IN_USE, IDLE_ROUNDS = 1e-3, 2  # a point is idle once its y has been below this for so many rounds
 
 
 class CentrePool(WorkingSet):
@@ -28,79 +35,60 @@ class CentrePool(WorkingSet):
         super().__init__(pooled, p, np.arange(len(centres)), multipliers, np.zeros(problem.n_clients, np.int64))
         # The pool's tables are indexed by centre.
         self.sites = np.arange(len(centres))
-        self.original, self.kind, self.centres = problem, kind, centres
+        self.original, self.kind, self.squared, self.centres = problem, kind, KINDS[kind].squared, centres
         self.points = np.array(client_points(problem, kind), float, order="C")
-        self._unused_rounds = np.zeros(len(centres), np.int64)
-        self._leads = centres[:0]
+        self._unused_rounds, self._peaks = np.zeros(len(centres), np.int64), centres[:0]
         #: What a centre must gain for the LP to want it.
         self.threshold = 0.0
 
     def optimise(self, iterations: int, tolerance: float, stop: Callable[[], bool]) -> None:
+        """Improve the multipliers of the p-median LP over the pool's points."""
         super().optimise(iterations, tolerance, stop)
         self.gains = self.core.gains(self.multipliers)
         self.threshold = float(np.partition(self.gains, -self.p)[-self.p])
 
     def certify(self, loss: float, stop: Callable[[], bool]) -> Certificate | None:
         """A bound for the whole problem, of which the box search gives away about `loss`."""
-        weights, squared, slack = self.original.weights, self.kind == "ssc", max(loss / self.p, 1e-9 * self.threshold)
-        found = shave_multipliers(self.points, weights, squared, self.p, self.multipliers, self.threshold, slack, stop)
+        goal = Goal(self.squared, self.threshold, max(loss / self.p, 1e-9 * self.threshold))
+        found = shave_multipliers(self.points, self.original.weights, self.p, self.multipliers, goal, stop)
         if found is None:
             return None
-        self._leads = found.peaks[np.argsort(-found.excess, kind="stable")[: LEADS * self.p + 50]]
-        return found.certificate
+        certificate, self._peaks = found
+        return certificate
 
     def generate(self) -> None:
         """Climb from the LP's support and the last peaks, add the best summits, and drop idle centres."""
-        summits = self.climb(np.concatenate([self.centres[self.openness > 1e-3], self._leads]))
+        used, leads = self.openness > Growth.IN_USE, Growth.LEADS * self.p + Growth.SPARE_LEADS
+        summits = self.climb(np.concatenate([self.centres[used], self._peaks[:leads]]))
         gains = -on_centres(self.original, self.kind, summits).reduced_costs(self.multipliers)
         # Climbs that end on one summit gain the same.
         ranked = np.unique(-(gains / max(self.threshold, 1e-300)).round(9), return_index=True)[1]
-        ranked = ranked[gains[ranked] > self.threshold * (1 + 1e-9)][: ADDED * self.p + 20]
-        self._unused_rounds = np.where(self.openness > 1e-3, 0, self._unused_rounds + 1)
-        idle = np.flatnonzero((self._unused_rounds >= 2) & (self.gains < self.threshold))
-        surplus = max(0, len(self.centres) - KEPT * self.p - 50)
-        self._replace(idle[np.argsort(self.gains[idle], kind="stable")[:surplus]], summits[ranked])
-        self._leads = self.centres[:0]
-
-    def add(self, centres: Floats) -> None:
-        self._replace(np.empty(0, np.int64), centres)
+        ranked = ranked[gains[ranked] > self.threshold * (1 + 1e-9)][: Growth.ADDED * self.p + Growth.SPARE_ADDED]
+        self._unused_rounds = np.where(used, 0, self._unused_rounds + 1)
+        idle = np.flatnonzero((self._unused_rounds >= Growth.IDLE_ROUNDS) & (self.gains < self.threshold))
+        surplus = max(0, len(self.centres) - Growth.KEPT * self.p - Growth.SPARE_KEPT)
+        self.add(summits[ranked], idle[np.argsort(self.gains[idle], kind="stable")[:surplus]])
+        self._peaks = self.centres[:0]
 
     def climb(self, starts: Floats) -> Floats:
         """Move each point, a few times over, to the best position for the clients that gain from it."""
         summits = np.array(starts, order="C")
-        for _ in range(CLIMBS):
+        for _ in range(Growth.CLIMBS):
             rows = on_centres(self.original, self.kind, summits).cost_rows(self.multipliers)
 
-            def move(part: slice, start: Ints = rows.start, clients: Indices = rows.clients) -> None:
-                weights, squared = self.original.weights, self.kind == "ssc"
-                _relocate(self.points, weights, start[part.start :], clients, squared, summits[part])
+            def move(part: slice, rows: CostRows = rows) -> None:
+                clusters = self.points, self.original.weights, rows.start[part.start :], rows.clients
+                move_centres(clusters, summits[part], self.squared, Growth.WEISZFELD_STEPS, Growth.TOLERANCE)
 
             parallel_map(move, split_range(len(summits), 500))
         return summits
 
-    def _replace(self, dropped: Ints, added: Floats) -> None:
+    def add(self, added: Floats, dropped: Ints | slice = slice(0)) -> None:
+        """Take these points into the pool, and those at the positions `dropped` out of it."""
+
         def renewed(values: np.ndarray) -> np.ndarray:
             return np.pad(np.delete(values, dropped), (0, len(added)))
 
         self.centres = np.concatenate([np.delete(self.centres, dropped, axis=0), added])
         self.openness, self.gains, self._unused_rounds = map(renewed, (self.openness, self.gains, self._unused_rounds))
         self.problem, self.sites = on_centres(self.original, self.kind, self.centres), np.arange(len(self.centres))
-
-
-@search_kernel
-def _relocate(points: Floats, weights: Floats, start: Ints, clients: Indices, squared: bool, centres: Floats) -> None:
-    dimension, widest = points.shape[1], 0
-    for row in range(len(centres)):
-        widest = max(widest, start[row + 1] - start[row])
-    gathered = np.empty((dimension + 2, widest))
-    for row in range(len(centres)):
-        size = start[row + 1] - start[row]
-        for k in range(size):
-            client = clients[start[row] + k]
-            gathered[dimension, k] = weights[client]
-            for axis in range(dimension):
-                gathered[axis, k] = points[client, axis]
-        if squared:
-            centroid(gathered, size, centres, row)
-        else:
-            weber_point(gathered, size, centres, row, 10, 1e-9)

@@ -69,7 +69,9 @@ def certify(
     if p is not None and p != count:
         raise InputError(f"the solution has {count:,} centres, but p = {p}")
     _check_feasible(problem, placed)
-    result = solve(problem, count, kind=kind, start=_as_start(problem, kind, placed, count), **options)
+    start = Run(problem, choose_p(problem, count, kind), kind)
+    start.solution = placed
+    result = solve(problem, count, kind=kind, start=start.result("given"), **options)
     found = Certification(placed.objective, result, tuple(notes))
     record = {"objective": found.objective, "gap": found.gap, "saving": found.saving}
     return replace(found, result=replace(result, settings=result.settings | {"given_solution": record}))
@@ -92,9 +94,3 @@ def _check_feasible(problem: Problem, placed: Solution) -> None:
                 raise InputError(
                     f"the solution loads site {name!r} with {load:.12g}, over its capacity {capacity:.12g}"
                 )
-
-
-def _as_start(problem: Problem, kind: str, placed: Solution, p: int) -> Result:
-    run = Run(problem, choose_p(problem, p, kind), kind)
-    run.solution = placed
-    return run.result("given")

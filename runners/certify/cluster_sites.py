@@ -43,7 +43,7 @@ def _cluster_costs(problem: Problem, assignment: Ints, groups: list[Ints]) -> Fl
     blocks = np.array_split(np.arange(problem.n_sites), parts)
     table = np.hstack([np.add.reduceat(problem.costs(clients, sites), starts) for sites in blocks])
     if problem.capacities is not None:
-        table[~_holds(problem.capacities, np.bincount(assignment, problem.loads)[:, None])] = np.inf
+        table[np.bincount(assignment, problem.loads)[:, None] > problem.capacities * (1 + CAPACITY_TOLERANCE)] = np.inf
     return table
 
 
@@ -52,9 +52,5 @@ def _medoid(problem: Problem, group: Ints) -> int:
     # With multipliers above every cost, a site's reduced cost is its total cost less a constant.
     totals = cluster.reduced_costs(cluster.weights * cluster.distances.ceiling())
     if cluster.capacities is not None and cluster.loads is not None:
-        totals[~_holds(cluster.capacities, cluster.loads.sum())] = np.inf
+        totals[cluster.loads.sum() > cluster.capacities * (1 + CAPACITY_TOLERANCE)] = np.inf
     return int(group[totals.argmin()])
-
-
-def _holds(capacities: Floats, loads: np.ndarray | float) -> np.ndarray:
-    return loads <= capacities * (1 + CAPACITY_TOLERANCE)

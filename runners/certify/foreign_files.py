@@ -11,6 +11,7 @@ import numpy as np
 
 from ...data.distances.points import PointDistances
 from ...data.errors import InputError, name_some
+from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.readers.numerals import to_number
 from ...data.readers.table import read_cells
@@ -38,12 +39,14 @@ class Given:
 
 
 def describe_solution(problem: Problem, solution: Any, form: str | None, kind: str | None) -> Given:
+    """Read a file, Result, data frame or array. Without a `form`, its column names and its size tell which it is."""
     if form is not None and form not in FORMS:
         raise InputError(f"unknown form {form!r}; choose from {', '.join(FORMS)}")
     if isinstance(solution, str | os.PathLike):
         path = Path(solution)
         if path.suffix.lower() != ".json":
-            return _from_cells(problem, [list(map(as_typed, row)) for row in read_cells(path)], form, kind)
+            rows = [list(map(as_typed, row)) for row in read_cells(path)]
+            return _from_cells(problem, rows, form, kind is not None and KINDS[kind].free_centres)
         solution = _read_json(path)
     if not isinstance(solution, Result):
         return _from_array(problem, solution, form)
@@ -64,7 +67,7 @@ def _read_json(path: Path) -> Any:
 
 def _from_array(problem: Problem, solution: Any, form: str | None) -> Given:
     if hasattr(solution, "columns"):
-        return _from_columns(problem, {str(n): [str(v) for v in solution[n]] for n in solution.columns}, form, None)
+        return _from_columns(problem, {str(n): [str(v) for v in solution[n]] for n in solution.columns}, form, False)
     values = np.array(list(solution) if isinstance(solution, set | frozenset) else solution, object)
     if values.ndim not in (1, 2) or values.size == 0:
         raise InputError("the solution must be a list of site ids, a table of centres, or one label for each client")
@@ -103,8 +106,8 @@ def _as_whole(text: str) -> str:
     return str(int(value)) if value is not None and value.is_integer() else text
 
 
-def _from_cells(problem: Problem, rows: list[list[str]], form: str | None, kind: str | None) -> Given:
-    one_centre = form == "centres" or (form is None and kind in ("mwp", "ssc") and len(rows[0]) == _dimension(problem))
+def _from_cells(problem: Problem, rows: list[list[str]], form: str | None, free_centres: bool) -> Given:
+    one_centre = form == "centres" or (form is None and free_centres and len(rows[0]) == _dimension(problem))
     if len(rows) == 1 and not one_centre:
         rows = [[cell] for cell in rows[0]]
     width = max(map(len, rows))
@@ -112,7 +115,7 @@ def _from_cells(problem: Problem, rows: list[list[str]], form: str | None, kind:
     header = rows.pop(0) if len(rows) > 1 and _has_header(problem, rows) else [f"column {k + 1}" for k in range(width)]
     # A column without a name is a data frame's row numbers.
     columns = {name: list(column) for name, *column in zip(header, *rows, strict=True) if name}
-    return _from_columns(problem, columns, form, kind)
+    return _from_columns(problem, columns, form, free_centres)
 
 
 def _dimension(problem: Problem) -> int:
@@ -132,7 +135,7 @@ def _has_header(problem: Problem, rows: list[list[str]]) -> bool:
     return known or above_numbers or len(first) > 1 or len(rows) == problem.n_clients + 1
 
 
-def _from_columns(problem: Problem, columns: Columns, form: str | None, kind: str | None) -> Given:
+def _from_columns(problem: Problem, columns: Columns, form: str | None, free_centres: bool) -> Given:
     def find(*names: str) -> list[str] | None:
         return next((columns[name] for wanted in names for name in columns if name.lower() == wanted), None)
 
@@ -152,7 +155,7 @@ def _from_columns(problem: Problem, columns: Columns, form: str | None, kind: st
         if len(others) == 1 and (form or set(first) == set(problem.client_ids)):
             return _from_list(problem, _in_client_order(problem, first, others[0]), form)
     names = sites or clients
-    by_name = form is None and kind not in ("mwp", "ssc") and set(names or ()) & set(problem.site_ids)
+    by_name = form is None and not free_centres and set(names or ()) & set(problem.site_ids)
     if names and (form in ("sites", "indices") or (by_name and (sites or to_number(names[0]) is None))):
         return _from_list(problem, names, form or "sites")
     if form in (None, "centres") and (axes := _axes(problem, columns)):

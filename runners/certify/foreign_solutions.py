@@ -1,19 +1,22 @@
 """From another tool's sites, centres or labels to a placement and its true cost."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.arrays import Floats, Ints
-from ...data.distances.continuous import CONTINUOUS_METRICS, client_points, score_centres
+from ...data.distances.continuous import client_points, score_centres
 from ...data.distances.geometry import cluster_centres
 from ...data.distances.points import PointDistances
 from ...data.errors import InfeasibleError, InputError, name_some
+from ...data.kinds import KINDS, MWP, SSC
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP
 from ...data.solution import Solution
+from ...data.wording import option
 from ..engine.solve import solve
 from .cluster_sites import best_sites_for
 from .foreign_files import Given
@@ -28,53 +31,41 @@ def place(problem: Problem, kind: str, given: Given, options: dict[str, Any]) ->
         raise InputError(f"the solution has {len(given.values):,} labels for {problem.n_clients:,} clients")
     if given.form == "labels":
         return _place_labels(problem, kind, given.values)
-    assignment = _checked_assignment(problem, given)
+    assignment, n = given.assignment, problem.n_clients
+    if assignment is not None and (len(assignment) != n or not np.isin(assignment, range(len(given.values))).all()):
+        raise InputError(f"the solution does not assign each of the {n:,} clients to one of its centres")
     if given.form == "centres":
         centres = _checked_centres(problem, given.values)
-        if kind in CONTINUOUS_METRICS:
+        if KINDS[kind].free_centres:
             return score_centres(problem, kind, centres, assignment), ["The solution was read as centres' coordinates."]
         sites, notes = _sites_at(problem, centres), ["The solution was read as the coordinates of candidate sites."]
     elif given.form == "assignment":
         names = list(dict.fromkeys([*given.values, *(problem.site_ids[site] for site in problem.existing)]))
         position = {name: k for k, name in enumerate(names)}
         assignment = np.array([position[name] for name in given.values], np.int64)
-        sites, notes = _sites_named(problem, names), ["The solution was read as the id of each client's site."]
+        sites = _look_up(names, problem.site_ids, _numbering_hint(problem))
+        notes = ["The solution was read as the id of each client's site."]
     elif given.form == "indices":
         sites = _look_up(given.values, [str(site) for site in range(problem.n_sites)], "")
         notes = ["The solution was read as positions of sites, counted from 0."]
     else:
-        sites = _sites_named(problem, given.values)
-        notes = [f"The solution was read as site ids{_numbering_hint(problem)}."]
-    if kind in CONTINUOUS_METRICS:
+        sites = _look_up(given.values, problem.site_ids, hint := _numbering_hint(problem))
+        notes = [f"The solution was read as site ids{hint}."]
+    if KINDS[kind].free_centres:
         return score_centres(problem, kind, client_points(problem, kind)[sites], assignment), notes
     placed = problem.score(sites, assignment)
-    if kind == "cpmp" and assignment is None and placed.objective < np.inf:
+    if KINDS[kind].capacitated and assignment is None and placed.objective < np.inf:
         placed, note = _assign_within_capacities(problem, sites, options)
         notes.append(note)
     return placed, notes
 
 
-def _checked_assignment(problem: Problem, given: Given) -> Ints | None:
-    served = given.assignment
-    if served is not None and (
-        len(served) != problem.n_clients or served.min() < 0 or served.max() >= len(given.values)
-    ):
-        raise InputError(
-            f"the solution does not assign each of the {problem.n_clients:,} clients to one of its centres"
-        )
-    return served
-
-
 def _numbering_hint(problem: Problem) -> str:
     numbered = all(name == str(row) for row, name in enumerate(problem.site_ids, 1))
-    return " (here, row numbers from 1; for numbers from 0 give --form indices)" if numbered else ""
+    return f" (here, row numbers from 1; for numbers from 0 give {option('form', 'indices')})" if numbered else ""
 
 
-def _sites_named(problem: Problem, names: list[str]) -> Ints:
-    return _look_up(names, list(problem.site_ids), _numbering_hint(problem))
-
-
-def _look_up(names: list[str], ids: list[str], hint: str) -> Ints:
+def _look_up(names: list[str], ids: Sequence[str], hint: str) -> Ints:
     number = {name: site for site, name in enumerate(ids)}
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
@@ -101,7 +92,8 @@ def _sites_at(problem: Problem, centres: Floats) -> Ints:
     for row, (centre, near) in enumerate(zip(centres, cKDTree(places).query_ball_point(centres, radius), strict=True)):
         where = f"centre {row + 1} of the solution, at ({', '.join(f'{value:.8g}' for value in centre[:3])}),"
         if not near:
-            advice = "give latitude first" if problem.geographic else "for free centres give --problem mwp or ssc"
+            kinds = f"for free centres give {option('kind', MWP.name)} or {option('kind', SSC.name)}"
+            advice = "give latitude first" if problem.geographic else kinds
             raise InputError(f"{where} is not at a candidate site; {advice}")
         if not (free := [site for site in near if site not in chosen]):
             raise InputError(f"{where} repeats an earlier one")
@@ -115,10 +107,11 @@ def _place_labels(problem: Problem, kind: str, labels: list[str]) -> tuple[Solut
         raise InputError(f"every client must be served, but these have no label, or -1: {name_some(unlabelled)}")
     names, assignment = np.unique(labels, return_inverse=True)
     note = "The solution was read as cluster labels. The clusters stay as given, each around its"
-    if kind in CONTINUOUS_METRICS:
-        centres = cluster_centres(client_points(problem, kind), problem.weights, assignment, len(names), kind)
+    if KINDS[kind].free_centres:
+        points, squared = client_points(problem, kind), KINDS[kind].squared
+        centres = cluster_centres(points, problem.weights, assignment, len(names), squared)
         placed = score_centres(problem, kind, centres, assignment)
-        return placed, [f"{note} {'centroid' if kind == 'ssc' else 'Weber point'}."]
+        return placed, [f"{note} {'centroid' if squared else 'Weber point'}."]
     sites, rule = best_sites_for(problem, assignment, names.tolist())
     return problem.score(sites, assignment), [f"{note} {rule}."]
 

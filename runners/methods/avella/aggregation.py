@@ -9,8 +9,9 @@ from ....lagrange.subgradient.ascent import DEFAULT_MEMORY_MB, STANDALONE
 from ....models.aggregated import Partition, aggregate
 from ...engine.registry import find_method
 from ...engine.run import Run
+from ..taillard.heuristics import incumbent_sites
 from .core import CORE_GAP, CORE_NODES, CORE_SECONDS, CoreSettings, core_heuristic
-from .first_solution import HEURISTICS, first_solution, incumbent_sites
+from .first_solution import HEURISTICS, first_solution
 from .subgradient import raise_bound, start_search
 
 GROUPS = 5000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....data.arrays import Ints
 from ....data.errors import InputError
+from ....data.kinds import PMP
 from ....data.solution import Certificate
 from ...engine.registry import find_method
 from ...engine.run import Run
@@ -17,17 +17,12 @@ def first_solution(run: Run, heuristic: str | None) -> bool:
     if heuristic not in (None, *HEURISTICS):
         raise InputError(f"parameter heuristic must be one of {', '.join(HEURISTICS)}, not {heuristic!r}")
     if heuristic is not None:
-        find_method(heuristic, "pmp")(run)
+        find_method(heuristic, PMP.name)(run)
     elif run.solution is None:
         warm_start(run)
     if run.objective == 0:
         run.offer_certificate(Certificate(0.0, np.zeros(run.problem.n_clients)), "no cost is negative")
     return run.solution is not None and not run.over
-
-
-def incumbent_sites(run: Run) -> Ints:
-    assert run.solution is not None and run.solution.sites is not None
-    return run.solution.sites
 
 
 def require_positive(**parameters: float | None) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....data.arrays import Floats
 from ....data.distances.continuous import client_points, on_centres
+from ....data.kinds import PMP
 from ....data.solution import Certificate
 from ....heuristics.seeding import spread_sites
 from ....lagrange.continuous.box_search import MOST_DIMENSIONS
@@ -11,26 +12,35 @@ from ....lagrange.continuous.centre_pool import CentrePool
 from ....lagrange.lp.relaxation import Point
 from ...engine.run import Run
 from ..pmp.dual import multipliers_between, raise_bound, start_working_set
-from ..pmp.search import Search as CoreSearch
-from ..taillard.heuristics import FEW_CENTRES, Search
+from ..pmp.search import Search
+from ..taillard.heuristics import Brief, Procedures, incumbent_sites
+from ..taillard.mwpm import run_on_points
 
-# The first search visits about this many coordinates of clients.
-FIRST_SEARCH_SIZE = 2_000_000
-# A stage pays if it closes this share of the gap, and the method ends after this many in a row do not.
-WORTHWHILE, PATIENCE = 0.03, 2
-# A stage takes longer with more clients, so it must also gain this share of the objective for each client.
-WORTHWHILE_PER_CLIENT = 1e-9
-# Above this many clients, a stage that does not pay gets no second chance.
-PATIENT_CLIENTS = 10_000
-MOST_STAGES = 30
-LP_ITERATIONS = 120
-CORE_PATIENCE, CORE_WORK = 8, 5e9
-# Above three dimensions, pricing takes clients squared times dimensions. Beyond this it is not attempted.
-HALVED_BOUND_SIZE = 1_000_000_000
+
+class Effort:
+    """What each stage may spend. More closes the gap further, and takes longer."""
+
+    FIRST_CLS, FIRST_CLS_SIZE = 1000, 2_000_000  # the start's iterations, and the coordinates that they may visit
+    POOL, SPARE_POOL = 3, 10  # points spread into the first pool: for each centre, and besides
+    OPENING_ROUNDS, FIRST_ROUNDS, LATER_ROUNDS = 2, 18, 6  # of generation: before any dive, in stage one, and after
+    LP_ITERATIONS, GROWING_STAGES = 120, 8  # in a round; half as many more with each of the first stages
+    LP_ERROR, BOX_LOSS = 0.1, 0.2  # the shares of the gap wanted that the LP and the box search may give away
+    LAGGING_BOX_LOSS = 0.03  # while the bound lags the LP, a coarser box search gives away this share of the lag
+    AGREEMENT = 0.05  # generation ends when the bound lags the pool's LP by under this share of the gap
+    CORE_REACH, CORE_PATIENCE, CORE_WORK = 0.5, 8, 5e9  # for the p-median search among the pool's points
+    WORTHWHILE, WORTHWHILE_PER_CLIENT = 0.03, 1e-9  # a stage pays if it closes this share of the gap, and this much
+    MOST_STAGES, PATIENCE, PATIENT_CLIENTS = 30, 2, 10_000  # idle stages in a row; with more clients, only one
+    HALVED_SIZE = 1_000_000_000  # clients squared times dimensions, beyond which the halved bound is not attempted
+    HALVED_GAP, HALVED_ROUNDS, HALVED_TIME = 1e-3, 20, 0.8  # precision is wasted on a bound that is then halved
 
 
 def solve_continuous(run: Run) -> None:
-    search = Search(run)
+    """Start from a local search. Then, for as long as it pays, raise the bound and improve the solution in turn.
+
+    The bound comes from column generation: an LP over a pool of points, and a box search for points that it lacks.
+    The solution comes from choosing p of the pool's points, and letting them move.
+    """
+    search = Procedures(run)
     _start(run, search)
     if run.over:
         return
@@ -39,15 +49,15 @@ def solve_continuous(run: Run) -> None:
         return
     pool, idle = _first_pool(run), 0
     # Swaps among the first centres generated already gain most of what the start left.
-    _generate_centres(run, pool, 2, LP_ITERATIONS)
-    _solve_core(run, search, pool, 0)
-    for stage in range(MOST_STAGES):
-        before = run.gap
-        _generate_centres(run, pool, 6 if stage else 18, LP_ITERATIONS * (2 + min(stage, 8)) // 2)
-        _solve_core(run, search, pool, CORE_WORK)
-        enough = max(WORTHWHILE * run.gap, WORTHWHILE_PER_CLIENT * run.problem.n_clients)
+    _generate_centres(run, pool, Effort.OPENING_ROUNDS, Effort.LP_ITERATIONS)
+    _choose_from_pool(run, search, pool, 0)
+    for stage in range(Effort.MOST_STAGES):
+        before, iterations = run.gap, Effort.LP_ITERATIONS * (2 + min(stage, Effort.GROWING_STAGES)) // 2
+        _generate_centres(run, pool, Effort.LATER_ROUNDS if stage else Effort.FIRST_ROUNDS, iterations)
+        _choose_from_pool(run, search, pool, Effort.CORE_WORK)
+        enough = max(Effort.WORTHWHILE * run.gap, Effort.WORTHWHILE_PER_CLIENT * run.problem.n_clients)
         idle = 0 if before - run.gap > enough else idle + 1
-        if run.over or idle == (PATIENCE if run.problem.n_clients <= PATIENT_CLIENTS else 1):
+        if run.over or idle == (Effort.PATIENCE if run.problem.n_clients <= Effort.PATIENT_CLIENTS else 1):
             return
 
 
@@ -62,13 +72,13 @@ def _spread(run: Run, count: int) -> Floats:
     return points[spread_sites(discrete, everyone[:0], min(count, len(points)), everyone, run.rng)]
 
 
-def _start(run: Run, search: Search) -> None:
+def _start(run: Run, search: Procedures) -> None:
     distinct = np.unique(search.space.points[run.problem.weights > 0], axis=0)
     if 0 < len(distinct) <= run.p:
         run.offer_centres(np.resize(distinct, (run.p, distinct.shape[1])), "every point")
     else:
         run.offer_centres(_spread(run, run.p), "seeding")
-        search.cls(search.incumbent(), min(1000, FIRST_SEARCH_SIZE // search.space.points.size))
+        search.cls(search.incumbent(), min(Effort.FIRST_CLS, Effort.FIRST_CLS_SIZE // search.space.points.size))
     if run.objective == 0:
         run.offer_certificate(Certificate(0.0, np.zeros(run.problem.n_clients)), "zero cost")
 
@@ -79,66 +89,61 @@ def _first_pool(run: Run) -> CentrePool:
         _, paid = on_centres(run.problem, run.kind, centres).nearest_costs(np.arange(run.p), 2)
         # One more centre cannot save more than everything, so no multiplier needs to exceed the objective.
         multipliers = np.minimum(multipliers_between(paid), run.objective)
-    centres = np.concatenate([centres, _spread(run, 3 * run.p + 10)])
+    centres = np.concatenate([centres, _spread(run, Effort.POOL * run.p + Effort.SPARE_POOL)])
     return CentrePool(run.problem, run.kind, run.p, centres, multipliers)
 
 
 def _generate_centres(run: Run, pool: CentrePool, rounds: int, iterations: int) -> None:
     """Rounds of column generation, until the pool's LP and the certified bound nearly agree."""
     run.enter("dual")
-    wanted = max(run.target_gap, 1e-8) * run.objective
-
-    def stop() -> bool:
-        return run.remaining == 0
-
+    wanted, stop = max(run.target_gap, 1e-8) * run.objective, lambda: run.remaining == 0
     for done in range(rounds):
         if run.over:
             return
-        pool.optimise(iterations, 0.1 * wanted, stop)
+        pool.optimise(iterations, Effort.LP_ERROR * wanted, stop)
         lag = min(run.objective, pool.upper) - max(run.lower_bound, 0.0)
-        certificate = pool.certify(max(0.03 * lag, 0.2 * wanted), stop)
+        certificate = pool.certify(max(Effort.LAGGING_BOX_LOSS * lag, Effort.BOX_LOSS * wanted), stop)
         if certificate is not None:
             run.offer_certificate(certificate, "box search")
         if certificate is None or run.over:
             return
         pool.generate()
-        if done >= 2 and pool.lower - certificate.bound < 0.05 * (run.objective - certificate.bound):
+        if done >= 2 and pool.lower - certificate.bound < Effort.AGREEMENT * (run.objective - certificate.bound):
             return
 
 
-def _solve_core(run: Run, search: Search, pool: CentrePool, work: float) -> None:
+def _choose_from_pool(run: Run, search: Procedures, pool: CentrePool, work: float) -> None:
     """Choose p of the generated centres as in a p-median problem, then let them move."""
     if run.over:
         return
     run.enter("core")
     sites = np.concatenate([_centres(run), pool.centres])
-    core = run.child(on_centres(run.problem, run.kind, sites), run.p, "pmp", gap=run.target_gap)
+    core = run.child(on_centres(run.problem, run.kind, sites), run.p, PMP.name, gap=run.target_gap)
     core.offer_sites(np.arange(run.p), "start")
     core.offer_solver_bound(run.lower_bound, "box search")
     point = Point(pool.multipliers, np.pad(pool.openness, (run.p, 0)), pool.point.scale)
-    dives = CoreSearch(core, point, np.arange(len(sites)), 0.5)
+    dives = Search(core, point, np.arange(len(sites)), Effort.CORE_REACH)
     # The first dive gains most, and is handed in at once.
     for budget in (min(work, 1), work):
-        dives.improve(CORE_PATIENCE, budget)
-        assert core.solution is not None
-        run.offer_centres(sites[core.solution.sites], "core")
+        dives.improve(Effort.CORE_PATIENCE, budget)
+        run.offer_centres(sites[incumbent_sites(core)], "core")
     search.finish(search.incumbent(), "alt")
     pool.add(_centres(run))
 
 
-def _solve_in_many_dimensions(run: Run, search: Search) -> None:
+def _solve_in_many_dimensions(run: Run, search: Procedures) -> None:
     """Boxes prune nothing here. Centres confined to the points cost at most twice as much, which gives a bound."""
     points = search.space.points
-    if run.p > FEW_CENTRES:
-        search.lopt(search.incumbent(), 7, 20)
-    if len(points) * points.size > HALVED_BOUND_SIZE:
+    if run.p > Brief.FEW_CENTRES:
+        search.lopt(search.incumbent(), Brief.r, Brief.s)
+    if len(points) * points.size > Effort.HALVED_SIZE:
         run.note("bound", f"no lower bound: {len(points):,} points in {points.shape[1]} dimensions are too many")
         return
     run.note("bound", f"no box search in {points.shape[1]} dimensions: the bound is half of the p-median problem's")
     run.enter("dual")
-    discrete = run.child(on_centres(run.problem, run.kind, points), run.p, "pmp", gap=1e-3, seconds=0.8 * run.remaining)
+    discrete = run_on_points(run, Effort.HALVED_GAP, Effort.HALVED_TIME)
     if (working := start_working_set(discrete)) is not None:
-        raise_bound(discrete, working, 1e-3, 20)
+        raise_bound(discrete, working, Effort.HALVED_GAP, Effort.HALVED_ROUNDS)
     if (found := discrete.certificate) is not None:
         run.offer_certificate(Certificate(found.bound / 2, found.multipliers, {"kind": "halved"}), "halved p-median")
     if discrete.solution is not None and not run.over:

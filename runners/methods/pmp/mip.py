@@ -12,7 +12,8 @@ from ....models.radius import solve_radius
 from ....models.sites import open_sites
 from ....models.size import require_buildable
 from ...engine.run import Run
-from ..avella.first_solution import first_solution, incumbent_sites
+from ..avella.first_solution import first_solution
+from ..taillard.heuristics import incumbent_sites
 
 # HiGHS aims at this share of the gap, which leaves room for the margin taken off its bound.
 GAP_SHARE = 0.5

@@ -6,112 +6,119 @@ from ....data.arrays import Floats, Ints
 from ....data.distances.continuous import client_points
 from ....data.distances.points import PointDistances
 from ....data.errors import InputError, NoSolutionError
+from ....data.kinds import KINDS
 from ....heuristics.taillard.alt import FINAL_TOLERANCE, alt, initial_layout
 from ....heuristics.taillard.cls import cls
-from ....heuristics.taillard.dec import dec
+from ....heuristics.taillard.dec import Decomposition
 from ....heuristics.taillard.layout import Layout, distinct_sites, layout_at_centres, layout_at_sites, objective
 from ....heuristics.taillard.lopt import lopt
 from ....heuristics.taillard.space import Space, make_space
 from ...engine.run import Run
 from ..pmp.feasibility import find_cover
 
-# The warm start searches a sample of the clients, and of the sites when a table of costs would be large.
-SAMPLE_CLIENTS, SAMPLE_CLIENTS_PER_CENTRE = 5000, 25
-SAMPLE_TABLE_ENTRIES = 20_000_000
-# Above this many centres, decomposition beats one candidate list search over everything.
-FEW_CENTRES = 20
+
+class Brief:
+    """The warm start: smaller figures than the paper's give nearly as good a solution, much sooner."""
+
+    CLIENTS, CLIENTS_PER_CENTRE = 5000, 25  # the size of the sample searched, whichever is more
+    TABLE_ENTRIES = 20_000_000  # the sites are sampled too where a table of costs would be larger
+    FEW_CENTRES = 20  # with more, decomposition beats one candidate list search over everything
+    q, u, v, r, s = 100, 10, 20, 7, 20  # as in CLS(q), DEC(u, v) and LOPT(r, s)
 
 
 def solve_alt(run: Run) -> None:
-    search = Search(run)
+    """ALT (section 2.1): give each client to its nearest centre and recentre each cluster, until nothing moves."""
+    search = Procedures(run)
     search.finish(search.first_layout(), "alt")
 
 
 def solve_cls(run: Run, *, q: int = 1000) -> None:
+    """CLS(q) (section 2.2): q times, move one centre onto a costly client, run ALT, and keep the outcome if better."""
     require_at_least(0, q=q)
-    search = Search(run)
+    search = Procedures(run)
     search.cls(search.first_layout(), q)
 
 
 def solve_lopt(run: Run, *, r: int = 7, s: int = 50) -> None:
+    """LOPT(r, s) (section 3.1): improve groups of r neighbouring centres by CLS(s), until no group gains."""
     require_at_least(1, r=r, s=s)
-    search = Search(run)
+    search = Procedures(run)
     search.lopt(search.first_layout(), r, s)
 
 
 def solve_dec(run: Run, *, u: int = 20, v: int = 50) -> None:
+    """DEC(u, v) (section 3.2): cut the clients into regions by CLS(u), solve each by CLS(v), and share out the p."""
     require_at_least(0, u=u, v=v)
-    Search(run).dec(u, v)
+    Procedures(run).dec(u, v)
 
 
 def solve_dec_lopt(run: Run, *, u: int = 20, v: int = 50, r: int = 7, s: int = 50) -> None:
+    """DEC(u, v), then LOPT(r, s) to mend the borders between its regions (section 4.3)."""
     require_at_least(0, u=u, v=v)
     require_at_least(1, r=r, s=s)
-    search = Search(run)
+    search = Procedures(run)
     search.lopt(search.dec(u, v), r, s)
 
 
 def warm_start(run: Run) -> None:
     """Offer the run a good solution at a modest cost. It takes any uncapacitated problem, however large."""
-    problem, p = run.problem, run.p
-    clients = _sample(run, problem.n_clients, max(SAMPLE_CLIENTS, SAMPLE_CLIENTS_PER_CENTRE * p))
+    problem, p, at_sites = run.problem, run.p, not KINDS[run.kind].free_centres
+    clients = _sample(run, problem.n_clients, max(Brief.CLIENTS, Brief.CLIENTS_PER_CENTRE * p))
     sites, tabled = np.arange(problem.n_sites), not isinstance(problem.distances, PointDistances)
-    if run.kind == "pmp":
+    if at_sites:
         offer_any_solution(run)
         if tabled:
-            sites = _sample(run, problem.n_sites, SAMPLE_TABLE_ENTRIES // len(clients))
+            sites = _sample(run, problem.n_sites, Brief.TABLE_ENTRIES // len(clients))
         if run.solution is None or run.over or len(sites) < min(2 * p, problem.n_sites):
             return
-        sites = np.union1d(sites, _incumbent_sites(run))
+        sites = np.union1d(sites, incumbent_sites(run))
     if (len(clients), len(sites)) == (problem.n_clients, problem.n_sites):
         _search_briefly(run)
         return
-    sample = run.child(problem.subset(clients, sites if run.kind == "pmp" else clients), p, run.kind, gap=0)
-    if run.kind == "pmp":
-        sample.offer_sites(np.searchsorted(sites, _incumbent_sites(run)), "start")
+    sample = run.child(problem.subset(clients, sites if at_sites else clients), p, run.kind, gap=0)
+    if at_sites:
+        sample.offer_sites(np.searchsorted(sites, incumbent_sites(run)), "start")
     _search_briefly(sample)
     if (found := sample.solution) is not None and found.centres is not None:
         run.offer_centres(found.centres, "warm start")
     elif found is not None:
         run.offer_sites(sites[found.sites], "warm start")
-    if not run.over and not (tabled and problem.n_sites * problem.n_clients > SAMPLE_TABLE_ENTRIES):
-        search = Search(run)
+    if not run.over and not (tabled and problem.n_sites * problem.n_clients > Brief.TABLE_ENTRIES):
+        search = Procedures(run)
         search.finish(search.incumbent(), "alt")
 
 
 def _search_briefly(run: Run) -> None:
-    search = Search(run)
-    if run.p <= FEW_CENTRES:
-        search.cls(search.new_layout(), 100)
+    search = Procedures(run)
+    if run.p <= Brief.FEW_CENTRES:
+        search.cls(search.new_layout(), Brief.q)
     else:
-        search.lopt(search.dec(10, 20), 7, 20)
+        search.lopt(search.dec(Brief.u, Brief.v), Brief.r, Brief.s)
 
 
 def _sample(run: Run, count: int, most: int) -> Ints:
     return np.arange(count) if count <= most else np.sort(run.rng.choice(count, most, replace=False))
 
 
-def _incumbent_sites(run: Run) -> Ints:
+def incumbent_sites(run: Run) -> Ints:
+    """The sites of the best solution so far, which must exist."""
     assert run.solution is not None and run.solution.sites is not None
     return run.solution.sites
 
 
 def offer_any_solution(run: Run) -> None:
     """Make sure, unless the run ends first, that it has something to return."""
-    problem = run.problem
-    if run.solution is not None:
-        return
-    if run.kind != "pmp":
-        run.offer_centres(client_points(problem, run.kind)[_sample(run, problem.n_clients, run.p)], "start")
-    else:
+    if run.solution is None and KINDS[run.kind].free_centres:
+        run.offer_centres(client_points(run.problem, run.kind)[_sample(run, run.problem.n_clients, run.p)], "start")
+    elif run.solution is None:
         find_cover(run)
 
 
-class Search:
-    """Runs the procedures on a run's problem, and reports to the run."""
+class Procedures:
+    """Runs ALT, CLS, LOPT and DEC on a run's problem, and offers the run what they find."""
 
     def __init__(self, run: Run, space: Space | None = None) -> None:
-        self.run, self.resumed = run, run.solution is not None
+        self.run, self.resumed, self.free_centres = run, run.solution is not None, KINDS[run.kind].free_centres
         offer_any_solution(run)
         self.space = make_space(run.problem, run.kind) if space is None else space
 
@@ -124,9 +131,10 @@ class Search:
             raise NoSolutionError("no solution was found in the time; one may still exist")
         if solution.centres is not None:
             return layout_at_centres(self.space, solution.centres, solution.assignment)
-        return layout_at_sites(self.space, _incumbent_sites(self.run), self.run.problem.existing, solution.assignment)
+        return layout_at_sites(self.space, incumbent_sites(self.run), self.run.problem.existing, solution.assignment)
 
     def first_layout(self) -> Layout:
+        """The solution that the run was started from, if any; otherwise a new one."""
         return self.incumbent() if self.resumed else self.new_layout()
 
     def new_layout(self) -> Layout:
@@ -139,7 +147,7 @@ class Search:
 
     def feasible(self, layout: Layout) -> Layout:
         """The layout, or the incumbent if the layout leaves a client unserved."""
-        if self.run.kind != "pmp" or objective(self.space, layout) < self.space.penalty:
+        if self.free_centres or objective(self.space, layout) < self.space.penalty:
             return layout
         self.run.note(self.run.stage, "a client is left unserved; going on from sites that reach every client")
         return self.incumbent()
@@ -157,11 +165,17 @@ class Search:
     def dec(self, u: int, v: int) -> Layout:
         run = self.run
         run.enter("dec")
-        layout = self.feasible(dec(self.space, run.p, run.problem.existing, u, v, run.rng, self.stop))
+        table = Decomposition(self.space, run.p, run.problem.existing, u, v, run.rng, self.stop)
+        return self.recombine(table, table.counts(run.p))
+
+    def recombine(self, table: Decomposition, counts: list[int]) -> Layout:
+        """Join the solutions that give each of DEC's regions its count of centres."""
+        layout = self.feasible(table.layout(counts, self.run.p))
         self.finish(layout, "dec")
         return layout
 
     def relocate(self, centres: Floats, assignment: Ints, source: str) -> None:
+        """Let centres that were found by other means settle."""
         self.finish(layout_at_centres(self.space, centres, assignment), source)
 
     def finish(self, layout: Layout, source: str) -> None:
@@ -171,10 +185,10 @@ class Search:
         self.offer(layout, source)
 
     def offer(self, layout: Layout, source: str) -> None:
-        if self.run.kind == "pmp":
-            self.run.offer_sites(distinct_sites(self.space, layout), source)
-        else:
+        if self.free_centres:
             self.run.offer_centres(layout.centres, source)
+        else:
+            self.run.offer_sites(distinct_sites(self.space, layout), source)
 
 
 def require_at_least(least: int, **parameters: int) -> None:

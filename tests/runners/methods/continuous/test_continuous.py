@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import pmedian
 from pmedian import InputError, Problem, VerificationError, solve, verify
-from pmedian.data.distances.continuous import CONTINUOUS_METRICS
+from pmedian.data import kinds
 from pmedian.data.distances.geometry import cluster_centres
 from pmedian.data.solution import Certificate
 from pmedian.lagrange.continuous import box_search
@@ -26,8 +26,8 @@ def best_partition(points, weights, p, kind):
     @cache
     def one_centre(subset):
         members = [k for k in range(len(points)) if subset >> k & 1]
-        centre = cluster_centres(points[members], weights[members], np.zeros(len(members), int), 1, kind)
-        return weights[members] @ cdist(points[members], centre, CONTINUOUS_METRICS[kind])[:, 0]
+        centre = cluster_centres(points[members], weights[members], np.zeros(len(members), int), 1, kind == "ssc")
+        return weights[members] @ cdist(points[members], centre, kinds.KINDS[kind].metric)[:, 0]
 
     @cache
     def split(subset, parts):
@@ -74,13 +74,14 @@ def test_both_box_searches_enclose_the_gain_at_sampled_points(kind, seed):
     )
 
     def sampled_bound(values):
-        costs = cdist(probes, points, CONTINUOUS_METRICS[kind]) * weights
+        costs = cdist(probes, points, kinds.KINDS[kind].metric) * weights
         return values.sum() - 3 * np.maximum(values - costs, 0).sum(axis=1).max()
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(box_search, "REGION_CLIENTS", 8)
-        shaved = box_search.shave_multipliers(points, weights, kind == "ssc", 3, multipliers, 0.1, 1e-5, lambda: False)
-    certificate = shaved.certificate
+        goal = box_search.Goal(kind == "ssc", 0.1, 1e-5)
+        certificate, _ = box_search.shave_multipliers(points, weights, 3, multipliers, goal, lambda: False)
+    certificate = certificate
     assert certificate.bound <= sampled_bound(certificate.multipliers)
     assert continuous_bound(problem, kind, 3, certificate) == pytest.approx(certificate.bound, rel=1e-12)
     assert continuous_bound(problem, kind, 3, Certificate(1e9, multipliers)) <= sampled_bound(multipliers)
@@ -88,7 +89,7 @@ def test_both_box_searches_enclose_the_gain_at_sampled_points(kind, seed):
 
 def test_a_stopped_box_search_proves_nothing():
     points, ones = np.arange(6.0).reshape(3, 2), np.ones(3)
-    assert box_search.shave_multipliers(points, ones, False, 1, ones, 1.0, 1e-3, lambda: True) is None
+    assert box_search.shave_multipliers(points, ones, 1, ones, box_search.Goal(False, 1.0, 1e-3), lambda: True) is None
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -113,7 +114,7 @@ def test_many_dimensions_say_which_bound_they_get(monkeypatch):
     problem = Problem.from_points(np.random.default_rng(0).random((50, 5)))
     halved = solve(problem, 4, kind="ssc", threads=1)
     assert halved.certificate.tree == {"kind": "halved"} and "half of the p-median" in str(halved.trace)
-    monkeypatch.setattr(continuous, "HALVED_BOUND_SIZE", 0)
+    monkeypatch.setattr(continuous.Effort, "HALVED_SIZE", 0)
     bare = solve(problem, 4, kind="ssc", threads=1)
     assert bare.status == "feasible" and "no lower bound" in str(bare.trace)
 
@@ -129,8 +130,8 @@ def test_weights_sixteen_orders_apart():
     ("options", "cause"),
     [
         ({"metric": "haversine"}, "not a plane"),
-        ({"metric": "manhattan"}, "--metric"),
-        ({"existing": ["1"]}, "--existing"),
+        ({"metric": "manhattan"}, "metric='manhattan'"),
+        ({"existing": ["1"]}, "existing="),
     ],
 )
 def test_what_has_no_continuous_form_is_refused(options, cause):

@@ -62,7 +62,7 @@ def test_weber_points_match_a_general_minimiser(seed):
     def cost(centre):
         return weights @ np.linalg.norm(points - centre, axis=1)
 
-    found = cluster_centres(points, weights, np.zeros(7, int), 1, "mwp")[0]
+    found = cluster_centres(points, weights, np.zeros(7, int), 1, squared=False)[0]
     assert cost(found) <= min(minimize(cost, points.mean(axis=0)).fun, *map(cost, points)) * (1 + 1e-8)
 
 
@@ -148,8 +148,8 @@ def test_one_decomposition_serves_a_range_of_p_and_an_opening_cost():
 
 @pytest.mark.parametrize("tabled", [False, True])
 def test_the_warm_start_is_good_from_a_sample(monkeypatch, tabled):
-    monkeypatch.setattr(taillard, "SAMPLE_CLIENTS", 300)
-    monkeypatch.setattr(taillard, "SAMPLE_TABLE_ENTRIES", 60_000)
+    monkeypatch.setattr(taillard.Brief, "CLIENTS", 300)
+    monkeypatch.setattr(taillard.Brief, "TABLE_ENTRIES", 60_000)
     points = np.random.default_rng(0).random((600, 2))
     problem = Problem.from_matrix(cdist(points, points), existing=["7"]) if tabled else Problem.from_points(points)
     run = Run(problem, 8)
