@@ -11,13 +11,13 @@ import numpy as np
 
 from ..data.arrays import Floats, Ints
 from ..data.problem import Problem
-from .core_selection import ARCS_PER_CLIENT, Core, select_core
+from .core_selection import ARCS_PER_CLIENT, SelectedCore, select_core
 
 # An average keeps a trace of every site that was ever opened. Below this y, it is no more than that.
 LEAST_OPENNESS = 1e-3
 SITES_AT_ONCE = 512
 
-Rule = Callable[..., Core]
+Rule = Callable[..., SelectedCore]
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Dual:
     openness: Floats
 
 
-def avella(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> Core:
+def avella(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> SelectedCore:
     """One threshold for all sites and one for all arcs (Avella et al. 2012, section 3)."""
     return select_core(problem, p, dual.multipliers, **thresholds)
 
 
-def per_client(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> Core:
+def per_client(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> SelectedCore:
     """Avella's sites, with one more for each client that they leave out, and as many arcs for one client as the next.
 
     Given `beta` in place of `n_arcs`, a client keeps the arcs within that threshold, and always its cheapest.
@@ -50,7 +50,7 @@ def per_client(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> Core:
     return core_within(problem, dual, sites, caps)
 
 
-def support(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> Core:
+def support(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> SelectedCore:
     """The sites that the averaged y opens at all, the most open first, with Avella's arcs."""
     openness = dual.openness.copy()
     openness[problem.existing] = np.inf
@@ -65,16 +65,16 @@ def support(problem: Problem, p: int, dual: Dual, **thresholds: Any) -> Core:
 RULES: dict[str, Rule] = {"avella": avella, "per-client": per_client, "support": support}
 
 
-def core_within(problem: Problem, dual: Dual, sites: Ints, caps: Floats) -> Core:
+def core_within(problem: Problem, dual: Dual, sites: Ints, caps: Floats) -> SelectedCore:
     """The core of these sites and the existing ones, with every arc that costs no more than its client's cap."""
     sites = np.union1d(sites, problem.existing).astype(np.int64)
     rows = problem.cost_rows(np.nextafter(np.broadcast_to(caps, problem.n_clients), np.inf), sites)
     alpha = dual.reduced_costs[np.setdiff1d(sites, problem.existing)].max(initial=-np.inf)
     beta = (rows.costs - dual.multipliers[rows.clients]).max(initial=-np.inf)
-    return Core(sites, rows, float(alpha), float(beta), dual.multipliers)
+    return SelectedCore(sites, rows, float(alpha), float(beta), dual.multipliers)
 
 
-def holds(problem: Problem, core: Core, solution: Ints) -> bool:
+def holds(problem: Problem, core: SelectedCore, solution: Ints) -> bool:
     """Whether the core has these sites, and for each client an arc to the cheapest of them."""
     if not np.isin(solution, core.sites).all():
         return False

@@ -11,12 +11,12 @@ from ..data.solution import Solution
 from ..data.sparse.rows import CostRows
 from .bound import best_sites
 
-SITES_PER_MEDIAN = 3
-ARCS_PER_CLIENT = 5
+# The paper's sizes. A larger core more often holds an optimum, and takes longer to solve.
+SITES_PER_MEDIAN, ARCS_PER_CLIENT = 3, 5
 
 
 @dataclass(frozen=True)
-class Core:
+class SelectedCore:
     """The sites with rho <= alpha, in ascending order, and a row of arcs for each: those with cost - lambda <= beta."""
 
     sites: Ints
@@ -40,14 +40,14 @@ class Core:
         np.minimum.at(paid, self.rows.clients[used], self.rows.costs[used])
         return float(paid.sum())
 
-    def including(self, problem: Problem, solution: Solution) -> "Core":
+    def including(self, problem: Problem, solution: Solution) -> "SelectedCore":
         """This core with a solution's sites, and every arc that is no dearer than the one its client uses there."""
         assert solution.sites is not None
         trips = problem.distances.paired(np.arange(problem.n_clients), solution.sites[solution.assignment])
         # A network adds up a path's length from either end, and the last digits differ.
         sites, paid = np.union1d(self.sites, solution.sites), problem.weights * trips * (1 + 1e-12)
         rows = _arcs_within(problem, sites, self.multipliers, np.maximum(self.beta, paid - self.multipliers))
-        return Core(sites, rows, self.alpha, self.beta, self.multipliers)
+        return SelectedCore(sites, rows, self.alpha, self.beta, self.multipliers)
 
 
 def select_core(
@@ -59,7 +59,7 @@ def select_core(
     beta: float | None = None,
     n_sites: int | None = None,
     n_arcs: int | None = None,
-) -> Core:
+) -> SelectedCore:
     """Each threshold is given as a value, or as the number of variables to keep: by default 3p sites and 5n arcs.
 
     The existing sites are always kept. Arcs that tie with the last one kept are kept too.
@@ -74,10 +74,11 @@ def select_core(
         sites = np.union1d(np.flatnonzero(reduced <= alpha), problem.existing)
     if beta is None:
         beta = _beta_keeping(problem, sites, multipliers, n_arcs or ARCS_PER_CLIENT * problem.n_clients)
-    return Core(sites, _arcs_within(problem, sites, multipliers, beta), alpha, beta, multipliers)
+    return SelectedCore(sites, _arcs_within(problem, sites, multipliers, beta), alpha, beta, multipliers)
 
 
 def check_thresholds(alpha: float | None, beta: float | None, n_sites: int | None, n_arcs: int | None) -> None:
+    """Refuse a threshold that is given both as a value and as a size, and a size below 1."""
     for name, value, size_name, size in (("alpha", alpha, "sites", n_sites), ("beta", beta, "arcs", n_arcs)):
         if value is not None and size is not None:
             raise InputError(f"give {name} or the number of {size_name} in the core, not both")

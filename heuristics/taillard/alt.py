@@ -1,4 +1,4 @@
-"""ALT, Cooper's alternation of allocation and location, with Taillard's initial solution (Algorithms 1 and 2)."""
+"""ALT, Cooper's alternation of allocation and location, with Taillard's initial solution (2003, section 2.1)."""
 
 from collections.abc import Callable
 
@@ -14,8 +14,10 @@ from .space import Space
 #: Asked between kernel calls; True ends the procedure with what it has.
 Stop = Callable[[], bool]
 
-SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-6, 1e-14
-MOST_ROUNDS = 400
+# A Weber point is found when a step gains under this share of its cost: roughly in a search, fully in an answer.
+SEARCH_TOLERANCE, FINAL_TOLERANCE, MOST_ROUNDS = 1e-6, 1e-14, 400
+# Coordinates visited in one kernel call. More saves calls, and looks at the clock less often.
+START_CALL_SIZE, ALT_CALL_SIZE = 50_000_000, 4_000_000
 NO_SITES = np.empty(0, np.int64)
 
 
@@ -25,14 +27,14 @@ def initial_layout(space: Space, p: int, existing: Ints, rng: np.random.Generato
     sites[: len(existing)], centres[: len(existing)] = existing, space.site_points[existing]
     layout = make_layout(space, centres, sites, np.arange(p) < len(existing), np.zeros(space.size, np.int64))
     layout.gap[:] = np.inf
-    costs, target, step = np.empty(space.size), int(rng.integers(space.size)), max(1, 50_000_000 // _width(space))
+    costs, target, step = np.empty(space.size), int(rng.integers(space.size)), max(1, START_CALL_SIZE // space.work)
     for first in range(0, p, step):
         if first and stop():
             for centre in range(first, p):
                 if not layout.fixed[centre]:
                     move_onto(space, layout, centre, int(rng.integers(space.size)))
             break
-        target = _spread(space, layout, first, min(first + step, p), target, costs)
+        target = _place_in_turn(space, layout, first, min(first + step, p), target, costs)
     link(layout)
     return layout
 
@@ -41,19 +43,16 @@ def alt(
     space: Space, layout: Layout, stop: Stop, tolerance: float = SEARCH_TOLERANCE, rounds: int = MOST_ROUNDS
 ) -> None:
     """Algorithm 1, in place: allocate and locate in turn until no centre moves."""
-    step = max(1, min(rounds, 4_000_000 // _width(space)))
+    step = max(1, min(rounds, ALT_CALL_SIZE // space.work))
     for _ in range(0, max(rounds, 1), step):
         if alternate(space, layout, min(step, rounds), tolerance) or stop():
             return
 
 
-def _width(space: Space) -> int:
-    return space.size * max(2, space.points.shape[1])
-
-
 @search_kernel
-def _spread(space: Space, layout: Layout, first: int, last: int, target: int, costs: Floats) -> int:
-    points, centres, table, gap = space.points, layout.centres, space.table, layout.gap
+def _place_in_turn(space: Space, layout: Layout, first: int, last: int, target: int, costs: Floats) -> int:
+    """Place centres `first` to `last`, starting on the entity `target`. Returns the costliest entity after that."""
+    points, centres, table, gap, (metric, _, _) = space.points, layout.centres, space.table, layout.gap, space.rule
     for centre in range(first, last):
         if not layout.fixed[centre]:
             move_onto(space, layout, centre, target)
@@ -62,7 +61,7 @@ def _spread(space: Space, layout: Layout, first: int, last: int, target: int, co
             if len(table):
                 new = table[layout.sites[centre], space.clients[entity]]
             else:
-                new = raw_distance(points, entity, centres, centre, space.rule[0])
+                new = raw_distance(points, entity, centres, centre, metric)
             if new < gap[entity]:
                 gap[entity], layout.label[entity] = new, centre
                 cost = new if len(table) else weighted_cost(new, space.weights[entity], space.rule, space.penalty)
@@ -84,7 +83,7 @@ def alternate(space: Space, layout: Layout, rounds: int, tolerance: float) -> bo
         settled = True
         for centre in range(p):
             if layout.head[centre] < 0 and not layout.fixed[centre]:
-                if not _employ(space, layout, centre, gathered[0], shares):
+                if not _reuse_centre(space, layout, centre, gathered[0], shares):
                     break
                 _allocate(space, layout, movers, rivals, boxes)
         for centre in range(p):
@@ -100,10 +99,11 @@ def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, boxes: F
     """Step 2a. Only pairs of centres of which one moved can trade entities.
 
     With coordinates, the triangle inequality also rules out a centre over twice as far from the entity's own.
+    Raw distances are squares, except under the Manhattan metric, so `twice` is 4 or 2.
     """
-    points, table, clients, metric = space.points, space.table, space.clients, space.rule[0]
+    points, table, clients, (metric, _, _) = space.points, space.table, space.clients, space.rule
     centres, sites, _, label, gap, head, following, radius, moved, stale = layout
-    tabled, double, n_movers = len(table) > 0, 2.0 if metric == MANHATTAN else 4.0, 0
+    tabled, twice, n_movers = len(table) > 0, 2.0 if metric == MANHATTAN else 4.0, 0
     for centre in range(len(sites)):
         movers[n_movers] = centre
         n_movers += moved[centre]
@@ -120,7 +120,7 @@ def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, boxes: F
                     gap[entity] = raw_distance(points, entity, centres, centre, metric)
                 entity, widest = following[entity], max(widest, gap[entity])
             radius[centre] = widest
-        count, closest, reach = 0, np.inf, double * radius[centre]
+        count, closest, reach = 0, np.inf, twice * radius[centre]
         listed = len(sites) if moved[centre] else n_movers
         sifted = many and listed > len(boxes)
         for k in range(_near_blocks(centres, centre, boxes, reach, metric, rivals) if sifted else listed):
@@ -132,7 +132,7 @@ def _allocate(space: Space, layout: Layout, movers: Ints, rivals: Ints, boxes: F
         before, entity = -1, head[centre] if count else -1
         while entity >= 0:
             best, least, after = centre, gap[entity], following[entity]
-            for k in range(count if closest < double * least else 0):
+            for k in range(count if closest < twice * least else 0):
                 if tabled:
                     new = table[sites[rivals[k]], clients[entity]]
                 else:
@@ -182,7 +182,7 @@ def _near_blocks(centres: Floats, centre: int, boxes: Floats, reach: float, metr
 
 
 @search_kernel
-def _employ(space: Space, layout: Layout, unused: int, costs: Floats, shares: Floats) -> bool:
+def _reuse_centre(space: Space, layout: Layout, unused: int, costs: Floats, shares: Floats) -> bool:
     """Move an unused centre to the costliest entity of the costliest centre. Returns False if none can gain."""
     total, heaviest, farthest = entity_costs(space, layout, costs), 0, -1
     for centre in range(len(shares)):

@@ -1,4 +1,4 @@
-"""CLS, the candidate list search (Algorithm 3)."""
+"""CLS, the candidate list search (Taillard 2003, section 2.2, Algorithm 3)."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .space import Space
 
 # Entities times iterations in one kernel call.
 _CALL_SIZE = 200_000
+# The least cost of an entity worth trying falls from the largest to the mean, as this power of the iterations left.
+_THRESHOLD_POWER = 8
 
 
 def cls(
@@ -48,7 +50,7 @@ def _perturb(
         for entity in range(n):
             largest = max(largest, costs[entity] - space.floor[entity])
             mean += (costs[entity] - space.floor[entity]) / n
-        threshold = min(largest, mean + (largest - mean) * (1 - (first + k + 1) / q) ** 8)
+        threshold = min(largest, mean + (largest - mean) * (1 - (first + k + 1) / q) ** _THRESHOLD_POWER)
         for _ in range(n):
             cursor = cursor + 1 if cursor + 1 < n else 0
             if costs[entities[cursor]] - space.floor[entities[cursor]] >= threshold:

@@ -1,11 +1,11 @@
-"""DEC, the decomposition into regions that a dynamic programme recombines (Algorithm 5)."""
+"""DEC, the decomposition into regions that a dynamic programme recombines (Taillard 2003, section 3.2, Algorithm 5)."""
 
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...data.arrays import Ints
+from ...data.arrays import Flags, Floats, Indices, Ints
 from ...data.runtime.threads import parallel_map
 from .alt import NO_SITES, Stop, alt, initial_layout
 from .cls import cls
@@ -41,7 +41,7 @@ class Decomposition:
     def __init__(
         self, space: Space, p: int, existing: Ints, u: int, v: int, rng: np.random.Generator, stop: Stop
     ) -> None:
-        """Steps 1 to 3."""
+        """Steps 1 to 3: make t regions by CLS(u), and solve each for about p / t centres by CLS(v)."""
         self.space, self.v, self.rng, self.stop = space, v, rng, stop
         # Every region takes a centre, so with existing sites there must be few enough of them.
         t = min(math.isqrt(p), p - len(existing) + 1)
@@ -52,7 +52,7 @@ class Decomposition:
         homes = auxiliary.label[np.searchsorted(space.clients, space.home[existing])]
         self.existing = [existing[homes == region] for region in used]
         self.values: list[dict[int, float]] = [{} for _ in used]
-        self._placements: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
+        self._placements: dict[tuple[int, int], tuple[Floats, Ints, Flags, Indices]] = {}
         self._solve_around([p // len(used)] * len(used))
         if recombine(self.values, p) is None:
             self._solve_around([0] * len(used))
@@ -87,16 +87,13 @@ class Decomposition:
             low = max(1, len(self.existing[region]))
             high = len(self.regions[region]) + len(self.existing[region])
             wanted = {min(max(count + change, low), high) for change in (-1, 0, 1)}
-            missing += [(region, j) for j in sorted(wanted - self.values[region].keys())]
-        tasks = list(zip(missing, self.rng.spawn(len(missing)), strict=True))
-        solved = parallel_map(lambda task: self._solve(*task[0], task[1]), tasks)
-        for (region, count), (value, layout) in zip(missing, solved, strict=True):
-            self.values[region][count] = value
-            self._placements[region, count] = layout.centres, layout.sites, layout.fixed, layout.label.astype(np.int32)
+            missing += [(region, j, self.rng.spawn(1)[0]) for j in sorted(wanted - self.values[region].keys())]
+        parallel_map(lambda task: self._solve(*task), missing)
         return bool(missing)
 
-    def _solve(self, region: int, count: int, rng: np.random.Generator) -> tuple[float, Layout]:
+    def _solve(self, region: int, count: int, rng: np.random.Generator) -> None:
         part = self.space.part(self.regions[region])
         layout = initial_layout(part, count, self.existing[region], rng, self.stop)
         cls(part, layout, self.v, rng, self.stop)
-        return objective(part, layout), layout
+        self.values[region][count] = objective(part, layout)
+        self._placements[region, count] = layout.centres, layout.sites, layout.fixed, layout.label.astype(np.int32)

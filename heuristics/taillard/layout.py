@@ -56,10 +56,12 @@ def make_layout(space: Space, centres: Floats, sites: Ints, fixed: Flags, label:
 
 
 def layout_at_sites(space: Space, sites: Ints, existing: Ints, label: Ints) -> Layout:
+    """The layout of a p-median solution. `label` is each entity's position in `sites`."""
     return _ordered_layout(space, space.site_points[sites], sites, np.isin(sites, existing), np.maximum(label, 0))
 
 
 def layout_at_centres(space: Space, centres: Floats, label: Ints) -> Layout:
+    """The layout of centres that may stand anywhere."""
     return _ordered_layout(space, centres, np.zeros(len(centres), np.int64), np.zeros(len(centres), bool), label)
 
 
@@ -88,6 +90,7 @@ def link(layout: Layout) -> None:
 
 @search_kernel
 def raw_distance(first: Floats, i: int, second: Floats, k: int, metric: int) -> float:
+    """Between two rows: the sum of the squared differences, or of the absolute ones. It ranks as the metric does."""
     if first.shape[1] == 2 and metric != metrics.MANHATTAN:
         return (first[i, 0] - second[k, 0]) ** 2 + (first[i, 1] - second[k, 1]) ** 2
     raw = 0.0
@@ -99,6 +102,7 @@ def raw_distance(first: Floats, i: int, second: Floats, k: int, metric: int) -> 
 
 @search_kernel
 def weighted_cost(raw: float, weight: float, rule: Rule, penalty: float) -> float:
+    """What an entity pays at a raw distance, or `penalty` beyond the rule's limit."""
     metric, rounding, limit = rule
     distance = raw
     if metric == metrics.EUCLIDEAN:

@@ -10,11 +10,9 @@ from ...data.runtime.jit import search_kernel
 from .layout import Layout, raw_distance, weighted_cost
 from .space import MEDIAN, WEBER, Space
 
-WEISZFELD_STEPS = 30
+WEISZFELD_STEPS = 30  # as in section 2.1: the cluster will change anyway, so more precision is wasted
 # A cluster tries all of its sites while that takes this many costs. A larger one walks downhill through short lists.
-ENUMERATION_COSTS = 4096
-TABLE_ENUMERATION_COSTS = 16384
-SHORT_LIST = 16
+ENUMERATION_COSTS, TABLE_ENUMERATION_COSTS, SHORT_LIST = 4096, 16384, 16
 
 
 @search_kernel
@@ -48,8 +46,8 @@ def locate(space: Space, layout: Layout, tolerance: float, members: Ints, gather
 def _best_site(space: Space, layout: Layout, centre: int, members: Ints, gathered: Floats, size: int) -> bool:
     """Move the centre to the best of its candidate sites. Returns whether that is another site."""
     table, clients, site_points, rule = space.table, space.clients, space.site_points, space.rule
-    sites = _candidates(space, layout, centre, members, size)
-    plain_plane = site_points.shape[1] == 2 and rule[0] == EUCLIDEAN and rule[1] == NO_ROUNDING and rule[2] == np.inf
+    (metric, rounding, limit), sites = rule, _candidates(space, layout, centre, members, size)
+    plain_plane = site_points.shape[1] == 2 and metric == EUCLIDEAN and rounding == NO_ROUNDING and limit == np.inf
     points, weights, best, least = space.points, space.weights, sites[0], np.inf
     for site in sites:
         total = 0.0
@@ -62,7 +60,7 @@ def _best_site(space: Space, layout: Layout, centre: int, members: Ints, gathere
                 total += gathered[2, k] * np.sqrt((gathered[0, k] - x) ** 2 + (gathered[1, k] - y) ** 2)
         else:
             for k in range(size):
-                raw = raw_distance(points, members[k], site_points, site, rule[0])
+                raw = raw_distance(points, members[k], site_points, site, metric)
                 total += weighted_cost(raw, weights[members[k]], rule, space.penalty)
         if total < least * (1 - 1e-12):
             best, least = site, total
@@ -75,7 +73,7 @@ def _best_site(space: Space, layout: Layout, centre: int, members: Ints, gathere
 @search_kernel
 def _candidates(space: Space, layout: Layout, centre: int, members: Ints, size: int) -> Ints:
     """The centre's own site, then the nearest sites whose home is among its entities; in a small table, every site."""
-    tabled, start, hosted = len(space.table) > 0, space.host_start, space.hosted
+    tabled, start, hosted, (metric, _, _) = len(space.table) > 0, space.host_start, space.hosted, space.rule
     room = min(len(hosted), max(SHORT_LIST, (TABLE_ENUMERATION_COSTS if tabled else ENUMERATION_COSTS) // size))
     sites, keys, count, farthest = np.empty(room + 1, np.int64), np.empty(room + 1), 1, 1
     sites[0] = layout.sites[centre]
@@ -89,7 +87,7 @@ def _candidates(space: Space, layout: Layout, centre: int, members: Ints, size: 
             if tabled:
                 key = layout.gap[members[k]] / max(space.weights[members[k]], 1e-300)
             else:
-                key = raw_distance(space.site_points, hosted[at], layout.centres, centre, space.rule[0])
+                key = raw_distance(space.site_points, hosted[at], layout.centres, centre, metric)
             if count <= room:
                 sites[count], keys[count] = hosted[at], key
                 farthest = count if key > keys[farthest] else farthest

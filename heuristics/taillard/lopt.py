@@ -1,11 +1,11 @@
-"""LOPT, the local optimisation of a few neighbouring centres at a time (Algorithm 4)."""
+"""LOPT, the local optimisation of a few neighbouring centres at a time (Taillard 2003, section 3.1, Algorithm 4)."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...data.arrays import Flags, Ints
+from ...data.arrays import Ints
 from ...data.runtime.threads import parallel_map
 from .alt import SEARCH_TOLERANCE, Stop, alt
 from .cls import cls
@@ -14,24 +14,17 @@ from .space import Space
 
 # A smaller gain is Weiszfeld's tail, and puts no centre back on the list.
 REAL_GAIN = 10 * SEARCH_TOLERANCE
+# Seeds tried for each group that could fit. More gives the threads larger batches, and wastes more neighbour queries.
+SEEDS_PER_GROUP = 4
 
 
-def lopt(
-    space: Space,
-    layout: Layout,
-    r: int,
-    s: int,
-    rng: np.random.Generator,
-    stop: Stop,
-    report: Report | None = None,
-    candidates: Flags | None = None,
-) -> None:
+def lopt(space: Space, layout: Layout, r: int, s: int, rng: np.random.Generator, stop: Stop, report: Report) -> None:
     """Improve each listed centre with its r - 1 nearest by CLS(s) until the list is empty. In place.
 
     Subproblems that share no centre are solved side by side. `report` is given the layout after each such batch.
     """
     alt(space, layout, stop, rounds=0)
-    listed = np.ones(layout.p, bool) if candidates is None else candidates.copy()
+    listed = np.ones(layout.p, bool)
     while listed.any() and not stop():
         groups = _disjoint_groups(space, layout, rng.permutation(np.flatnonzero(listed)), min(r, layout.p))
         members = group_members(layout.label, layout.p)
@@ -39,7 +32,7 @@ def lopt(
         gains = parallel_map(lambda task: not stop() and _improve(space, layout, *task, s, stop), tasks)
         for group, gained in zip(groups, gains, strict=True):
             listed[group if gained else group[0]] = gained
-        if report is not None and any(gains):
+        if any(gains):
             report(layout)
     link(layout)
     layout.moved[:] = True
@@ -55,7 +48,7 @@ def group_members(label: Ints, count: int) -> Callable[[Ints], Ints]:
 
 def _disjoint_groups(space: Space, layout: Layout, seeds: Ints, r: int) -> list[Ints]:
     """Each seed with its nearest centres, leaving out the groups that overlap an earlier one."""
-    seeds = seeds[: 1 + 4 * layout.p // r]
+    seeds = seeds[: 1 + SEEDS_PER_GROUP * layout.p // r]
     if len(space.table):
         apart = space.table[np.ix_(layout.sites, space.home[layout.sites[seeds]])].T
         nearest = np.argsort(apart, axis=1, kind="stable")[:, :r]

@@ -14,10 +14,9 @@ from ...data.distances.tiles import Rule
 from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.runtime.memory import require_memory
+from ...data.wording import option
 
 MEDIAN, WEBER, CENTROID = range(3)
-LOCATION_STEPS = {"pmp": MEDIAN, "mwp": WEBER, "ssc": CENTROID}
-_NO_TABLE = np.empty((0, 0))
 
 
 class Space(NamedTuple):
@@ -47,31 +46,30 @@ class Space(NamedTuple):
     def size(self) -> int:
         return len(self.weights)
 
+    @property
+    def work(self) -> int:
+        """The numbers read in one pass over the entities."""
+        return self.size * max(2, self.points.shape[1])
+
     def part(self, entities: Ints) -> "Space":
-        return Space(
-            self.points[entities], self.weights[entities], self.clients[entities], self.floor[entities], *self[4:]
-        )
+        """The subproblem of these entities."""
+        points, weights, clients, floor, *shared = self
+        return Space._make((points[entities], weights[entities], clients[entities], floor[entities], *shared))
 
 
 def make_space(problem: Problem, kind: str) -> Space:
     """Memory is linear for coordinates. A matrix or network becomes a full table, as in the paper."""
     n, distances = problem.n_clients, problem.distances
-    entities = np.array(problem.weights, float), np.arange(n)
-    if kind != "pmp":
-        points, none = np.array(client_points(problem, kind), float, order="C"), np.empty(0, np.int64)
-        rule = ALL_METRICS.index(KINDS[kind].metric), 0, np.inf
-        return Space(
-            points, *entities, np.zeros(n), LOCATION_STEPS[kind], rule, 0.0, points[:0], _NO_TABLE, *[none] * 4
-        )
+    weights, clients, table = np.array(problem.weights, float), np.arange(n), np.empty((0, 0))
+    if KINDS[kind].free_centres:
+        points = np.array(client_points(problem, kind), float, order="C")
+        step, rule = CENTROID if KINDS[kind].squared else WEBER, (ALL_METRICS.index(KINDS[kind].metric), 0, np.inf)
+        return Space(points, weights, clients, np.zeros(n), step, rule, 0.0, points[:0], table, *[clients[:0]] * 4)
     penalty = 2 * distances.ceiling() * float(problem.weights.sum()) or 1.0
     if isinstance(distances, PointDistances):
-        points, site_points = (
-            np.array(v, float, order="C") for v in (distances.client_vectors, distances.site_vectors)
-        )
-        rule, table = (
-            (ALL_METRICS.index(distances.metric), ROUNDINGS.index(distances.rounding), distances.limit),
-            _NO_TABLE,
-        )
+        points = np.array(distances.client_vectors, float, order="C")
+        site_points = np.array(distances.site_vectors, float, order="C")
+        rule = ALL_METRICS.index(distances.metric), ROUNDINGS.index(distances.rounding), distances.limit
         nearest, floor = (column[:, 0].copy() for column in problem.nearest_costs(np.arange(problem.n_sites), 1))
         home = np.arange(n) if distances.sites is distances.clients else cKDTree(points).query(site_points)[1]
     else:
@@ -80,14 +78,15 @@ def make_space(problem: Problem, kind: str) -> Space:
         nearest, floor = table.argmin(axis=0), table.min(axis=0)
     hosted = np.argsort(home, kind="stable")
     hosts = np.maximum(nearest, 0), home, np.searchsorted(home[hosted], np.arange(n + 1)), hosted
-    return Space(points, *entities, np.minimum(floor, penalty), MEDIAN, rule, penalty, site_points, table, *hosts)
+    return Space(
+        points, weights, clients, np.minimum(floor, penalty), MEDIAN, rule, penalty, site_points, table, *hosts
+    )
 
 
 def _cost_table(problem: Problem, penalty: float) -> tuple[Floats, Ints]:
     n, m = problem.n_clients, problem.n_sites
-    require_memory(
-        16 * n * m, f"the table of {n:,} x {m:,} costs that Taillard's methods need (--method auto does not)"
-    )
+    what = f"the table of {n:,} x {m:,} costs that Taillard's methods need ({option('method', 'auto')} does not)"
+    require_memory(16 * n * m, what)
     table, home, step = np.empty((m, n)), np.empty(m, np.int64), max(1, BLOCK_ENTRIES // n)
     for first in range(0, m, step):
         sites = np.arange(first, min(first + step, m))

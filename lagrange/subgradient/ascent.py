@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from .columns import BYTES_PER_ENTRY, Columns, StoppedError
 from .function import PartialLagrangean
 
 DEFAULT_MEMORY_MB = 2000.0
-ENLARGEMENT = 100
+# By default a column starts with a few entries and this share of the sites for each median, and grows by at most this.
+LEAST_COLUMN, COLUMN_SHARE, ENLARGEMENT = 16, 0.75, 100
 # Equation 7 aims at this multiple of the upper bound.
 OVERSHOOT = 1.05
 # A smaller gain, relative to the upper bound, is no improvement. Otherwise a schedule could creep on without end.
@@ -22,8 +23,7 @@ LEAST_GAIN = 1e-9
 PLACES = 44
 
 
-@dataclass(frozen=True)
-class Schedule:
+class Schedule(NamedTuple):
     """phi is divided by `divisor` after `patience` iterations without improvement, until it is below `least`."""
 
     phi: float
@@ -56,23 +56,21 @@ class Subgradient:
     ) -> None:
         """`memory` is the columns' budget in megabytes. By default each multiplier starts at its least cost."""
         share = memory * 1e6 / BYTES_PER_ENTRY / problem.n_clients
-        n0 = n0 or max(2, int(min(share / 2, 16 + 0.75 * problem.n_sites / p)))
+        n0 = n0 or max(2, int(min(share / 2, LEAST_COLUMN + COLUMN_SHARE * problem.n_sites / p)))
         quantum = 2.0 ** (math.frexp(upper_bound)[1] - PLACES)
-        columns = Columns(problem, memory * 1e6, n0, n1 or min(n0, ENLARGEMENT), quantum, should_stop)
-        self.function = PartialLagrangean(columns, p)
-        self.weights = problem.weights
+        self.columns = Columns(problem, memory * 1e6, n0, n1 or min(n0, ENLARGEMENT), quantum, should_stop)
+        self.function, self.weights = PartialLagrangean(self.columns, p), problem.weights
         #: No multiplier gains by being below its client's least cost.
         self.floor = problem.nearest_costs(np.arange(problem.n_sites), 1)[1][:, 0]
         self.multipliers = self.floor if start is None else np.where(self.weights > 0, np.maximum(start, self.floor), 0)
         self.value = -math.inf
 
-    @property
-    def overflowed(self) -> bool:
-        """Whether the columns have outgrown the budget, which costs time and nothing else."""
-        return self.function.columns.overflowed
-
     def ascend(self, schedule: Schedule, upper_bound: float) -> Iterator[float]:
-        """Go on from the best multipliers so far, and yield the best value after each iteration."""
+        """Go on from the best multipliers so far, and yield the best value after each iteration.
+
+        An iteration opens the p sites of least reduced cost, raises the multipliers of the clients that none of them
+        serves, and lowers those of the clients that several serve. The step is that of equation 7.
+        """
         function, phi, failures = self.function, schedule.phi, 0
         with suppress(StoppedError):
             function.move(self.multipliers, capped=False)

@@ -1,6 +1,7 @@
 """The cheapest part of each client's column of costs, sorted, within a budget of memory."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,29 @@ from ...data.runtime.threads import parallel_map
 BYTES_PER_ENTRY = 12
 # Columns this full are enlarged along with one that has run out: a search for many costs less than many searches.
 NEARLY_FULL = 0.8
+# The store is compacted once it spans this many times its entries. Less saves memory, and copies more often.
+MOST_SPREAD = 1.5
 
 
 class StoppedError(Exception):
     """The columns were told to stop while they were being enlarged."""
 
 
-class Columns:
+class Store(NamedTuple):
     """Client j's column is sites[start[j]:start[j] + length[j]] with its `costs`, cheapest first.
+
+    Its first active[j] entries cost less than the client's multiplier.
+    """
+
+    sites: Indices
+    costs: Floats
+    start: Ints
+    length: Ints
+    active: Ints
+
+
+class Columns:
+    """Fills a `Store`, and enlarges a column when its multiplier outgrows it (Avella et al. 2012, section 2).
 
     Costs are rounded to multiples of `quantum`. When the budget cannot hold all the columns in use, they take turns.
     """
@@ -34,14 +50,11 @@ class Columns:
         n, m = problem.n_clients, problem.n_sites
         # Pages that are never written take no memory. One whole column must always fit.
         capacity = max(m, int(min(budget / BYTES_PER_ENTRY, 3 * n * m)))
-        self.sites, self.costs = np.empty(capacity, np.int32), np.empty(capacity)
-        self.start, self.length = np.zeros(n, np.int64), np.zeros(n, np.int64)
-        #: How many entries each column is to hold, and how many of those cost less than the client's multiplier.
-        self.depth, self.active = np.full(n, min(n0, m)), np.zeros(n, np.int64)
-        #: Every entry that costs less than this is stored.
-        self.frontier = np.full(n, -np.inf)
-        self.used = 0
-        self.overflowed = False
+        self.store = Store(np.empty(capacity, np.int32), np.empty(capacity), *np.zeros((3, n), np.int64))
+        self.sites, self.costs, self.start, self.length, self.active = self.store
+        #: How many entries each column is to hold, and the cost below which all its entries are stored.
+        self.depth, self.frontier = np.full(n, min(n0, m)), np.full(n, -np.inf)
+        self.used, self.overflowed = 0, False
 
     def round(self, values: Floats) -> Floats:
         return np.rint(values / self.quantum) * self.quantum
@@ -79,8 +92,8 @@ class Columns:
     def _make_room(self, depths: Ints) -> int:
         """Free space for these columns, and return how many of them fit."""
         capacity, wanted = len(self.costs), int(depths.sum())
-        if self.used + wanted > capacity or self.used > 1.5 * self.length.sum():
-            self.used = _compact(self.sites, self.costs, self.start, self.length, np.argsort(self.start))
+        if self.used + wanted > capacity or self.used > MOST_SPREAD * self.length.sum():
+            self.used = _compact(self.store, np.argsort(self.start))
         if self.used + wanted > capacity:
             self._drop(slice(None))
             self.used, self.overflowed = 0, True
@@ -101,9 +114,9 @@ class Columns:
 
 
 @kernel
-def _compact(sites: Indices, costs: Floats, start: Ints, length: Ints, order: Ints) -> int:
+def _compact(store: Store, order: Ints) -> int:
     """Close the gaps that dropped columns left. `order` lists the clients by their place in the store."""
-    used = 0
+    (sites, costs, start, length, _), used = store, 0
     for client in order:
         for offset in range(length[client]):
             sites[used + offset], costs[used + offset] = sites[start[client] + offset], costs[start[client] + offset]

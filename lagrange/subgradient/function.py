@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats, Indices, Ints
+from ...data.arrays import Flags, Floats, Ints
 from ...data.runtime.jit import kernel
 from ...data.runtime.threads import parallel_map, thread_count
 from ..bound import best_sites
-from .columns import Columns
+from .columns import Columns, Store
 
 # Below this many entries, handing work to another thread costs more than it saves.
 ENTRIES_PER_THREAD = 200_000
@@ -23,8 +23,7 @@ class PartialLagrangean:
 
     def __init__(self, columns: Columns, p: int) -> None:
         self.columns, self.problem, self.p = columns, columns.problem, p
-        self.multipliers = np.zeros(self.problem.n_clients)
-        self.caps = np.zeros(self.problem.n_clients)
+        self.multipliers, self.caps = np.zeros((2, self.problem.n_clients))
         self.reduced = np.zeros(self.problem.n_sites)
 
     def move(self, proposed: Floats, capped: bool) -> None:
@@ -33,8 +32,11 @@ class PartialLagrangean:
         A cap never falls with its multiplier, which could otherwise lose in one step what takes many to regain.
         """
         old, new = self.multipliers, self.columns.round(proposed)
+        store, caps, m = self.columns.store, self.caps, len(self.reduced)
         for clients in self.columns.reaching(np.flatnonzero(new != old), old if capped else np.maximum(old, new)):
-            for change in parallel_map(lambda part: self._change(part, new, capped), self._shares(clients)):
+            for change in parallel_map(
+                lambda part: _move(store, part, old, new, caps, capped, m), self._shares(clients)
+            ):
                 self.reduced += change
         self.multipliers = new
 
@@ -43,12 +45,6 @@ class PartialLagrangean:
         opened = best_sites(self.reduced, self.p, self.problem.existing)
         value = float(self.multipliers.sum() + self.reduced[opened].sum())
         return value, (1 - self._times_served(opened)).astype(np.float64)
-
-    def _change(self, clients: Ints, new: Floats, capped: bool) -> Floats:
-        columns, change = self.columns, np.zeros(len(self.reduced))
-        stored = (columns.sites, columns.costs, columns.start, columns.length, columns.active)
-        _move(*stored, clients, self.multipliers, new, self.caps, capped, change)
-        return change
 
     def _shares(self, clients: Ints) -> list[Ints]:
         parts = min(thread_count(), 1 + int(self.columns.active[clients].sum()) // ENTRIES_PER_THREAD)
@@ -60,27 +56,13 @@ class PartialLagrangean:
             rows = self.problem.cost_rows(self.multipliers, np.sort(opened))
             clients = rows.clients[columns.round(rows.costs) < self.multipliers[rows.clients]]
             return np.bincount(clients, minlength=len(self.multipliers))
-        is_open, served = np.zeros(len(self.reduced), bool), np.empty(len(self.multipliers), np.int64)
-        is_open[opened] = True
-        _count_open(columns.sites, columns.start, columns.active, is_open, served)
-        return served
+        return _count_open(columns.store, np.bincount(opened, minlength=len(self.reduced)) > 0)
 
 
 @kernel
-def _move(
-    sites: Indices,
-    costs: Floats,
-    start: Ints,
-    length: Ints,
-    active: Ints,
-    clients: Ints,
-    old: Floats,
-    new: Floats,
-    caps: Floats,
-    capped: bool,
-    change: Floats,
-) -> None:
-    """Cap `new`, and add to `change` what the move does to each site's sum of min(0, cost - multiplier)."""
+def _move(store: Store, clients: Ints, old: Floats, new: Floats, caps: Floats, capped: bool, n_sites: int) -> Floats:
+    """Cap `new`, and return what the move adds to each site's sum of min(0, cost - multiplier)."""
+    (sites, costs, start, length, active), change = store, np.zeros(n_sites)
     for client in clients:
         first, end = start[client], start[client] + length[client]
         was = first + active[client]
@@ -103,12 +85,16 @@ def _move(
         for site in sites[first : min(was, now)]:
             change[np.uint32(site)] += fall
         active[client] = now - first
+    return change
 
 
 @kernel
-def _count_open(sites: Indices, start: Ints, active: Ints, is_open: Flags, served: Ints) -> None:
+def _count_open(store: Store, is_open: Flags) -> Ints:
+    """For each client, the open sites that cost less than its multiplier."""
+    (sites, _, start, _, active), served = store, np.empty(len(store.start), np.int64)
     for client in range(len(served)):
         count = 0
         for site in sites[start[client] : start[client] + active[client]]:
             count += is_open[np.uint32(site)]
         served[client] = count
+    return served

@@ -27,7 +27,7 @@ METHODS: dict[str, dict[str, str]] = {
     "exact": {"pmp": "pmp.exact:solve_exact", "cpmp": "capacitated.exact:solve_capacitated_exact"},
     "mip": {"pmp": "pmp.mip:solve_mip", "cpmp": "capacitated.mip:solve_capacitated_mip"},
     "subgradient": {"pmp": "avella.subgradient:solve_subgradient"},
-    "core": {"pmp": "avella.core:solve_core"},
+    "core": {"pmp": "avella.core:solve_by_cores"},
     "aggregation": {"pmp": "avella.aggregation:solve_aggregation"},
     "lslsh": {"cpmp": "lorena_senne.lslsh:solve_lslsh"},
     "alt": _taillard("solve_alt"),

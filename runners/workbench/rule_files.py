@@ -11,7 +11,7 @@ from typing import Any
 
 from ...data.errors import InputError
 from ...lagrange.core_rules import RULES, Rule
-from ...lagrange.core_selection import Core
+from ...lagrange.core_selection import SelectedCore
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class FileRule:
     file_name: str
     function: str
 
-    def __call__(self, *arguments: Any, **thresholds: Any) -> Core:
+    def __call__(self, *arguments: Any, **thresholds: Any) -> SelectedCore:
         return getattr(_module(self.source, self.file_name), self.function)(*arguments, **thresholds)
 
 

@@ -13,7 +13,7 @@ from ...data.result import OPTIMAL_GAP, Result, relative_gap
 from ...data.runtime.threads import available_cores, thread_count, use_threads
 from ...lagrange.bound import certify_multipliers
 from ...lagrange.core_rules import LEAST_OPENNESS, Dual, Rule, holds
-from ...lagrange.core_selection import Core, select_core
+from ...lagrange.core_selection import SelectedCore, select_core
 from ...models.highs import Status
 from ..engine.run import Run
 from ..engine.solve import solve
@@ -115,7 +115,7 @@ def stored_dual(row: Row) -> Dual:
     return Dual(**{name: np.array(values, float) for name, values in row["_dual"].items()})
 
 
-def draw_core(problem: Problem, p: int, dual: Dual, rule: Rule, setting: Mapping[str, float]) -> Core:
+def draw_core(problem: Problem, p: int, dual: Dual, rule: Rule, setting: Mapping[str, float]) -> SelectedCore:
     """Call the rule with the setting in its own terms: counts of variables, or thresholds in objective units."""
     entry, typical = _scales(dual, p)
     meanings = {
@@ -127,12 +127,12 @@ def draw_core(problem: Problem, p: int, dual: Dual, rule: Rule, setting: Mapping
         "relative_beta": ("beta", lambda value: value * typical),
     }
     core = rule(problem, p, dual, **{meanings[name][0]: meanings[name][1](value) for name, value in setting.items()})
-    if not isinstance(core, Core):
-        raise InputError(f"a rule must return a Core, as `core_within` does, not {type(core).__name__}")
+    if not isinstance(core, SelectedCore):
+        raise InputError(f"a rule must return a core, as `core_within` does, not {type(core).__name__}")
     return core
 
 
-def describe_core(core: Core, dual: Dual, p: int) -> Row:
+def describe_core(core: SelectedCore, dual: Dual, p: int) -> Row:
     """The core's size and its widest reduced costs, whichever of them the setting fixed."""
     entry, typical = _scales(dual, p)
     return {
@@ -145,7 +145,7 @@ def describe_core(core: Core, dual: Dual, p: int) -> Row:
     }
 
 
-def least_core(problem: Problem, p: int, dual: Dual, solution: Ints) -> Core:
+def least_core(problem: Problem, p: int, dual: Dual, solution: Ints) -> SelectedCore:
     """The smallest core of Avella's rule that holds this solution."""
     alpha = dual.reduced_costs[np.setdiff1d(solution, problem.existing)].max(initial=dual.reduced_costs.min())
     beta = (problem.nearest_costs(solution, 1)[1][:, 0] - dual.multipliers).max()

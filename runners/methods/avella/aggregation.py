@@ -5,21 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from ....data.errors import InputError
+from ....data.kinds import PMP
 from ....lagrange.subgradient.ascent import DEFAULT_MEMORY_MB, STANDALONE
 from ....models.aggregated import Partition, aggregate
 from ...engine.registry import find_method
 from ...engine.run import Run
 from ..taillard.heuristics import incumbent_sites
-from .core import CORE_GAP, CORE_NODES, CORE_SECONDS, CoreSettings, core_heuristic
+from .core import CoreSettings, core_heuristic
 from .first_solution import HEURISTICS, first_solution
-from .subgradient import raise_bound, start_search
+from .subgradient import follow_schedule, start_subgradient
 
-GROUPS = 5000
-SITES_PER_MEDIAN = 2
-ARCS_PER_GROUP = 3
-# Under a time limit, the shares of what is left for the partition and then for the reduced problem.
-PARTITION_SHARE = 0.3
-REDUCED_SHARE = 0.6
+
+class Reduction:
+    """The size of the reduced problem. A larger one loses less by aggregating, and takes longer."""
+
+    GROUPS, PARTITION_GAP = 5000, 0.01  # the groups need only be compact, not optimal
+    SITES_PER_MEDIAN, ARCS_PER_GROUP = 2, 3  # the size of its cores
+    PARTITION_TIME, REDUCED_TIME = 0.3, 0.6  # under a time limit, the shares of what is left for steps 1 and 2
 
 
 def solve_aggregation(
@@ -30,13 +32,20 @@ def solve_aggregation(
     sites: int | None = None,
     arcs: int | None = None,
     polish: bool = True,
-    core_gap: float = CORE_GAP,
-    core_nodes: int = CORE_NODES,
-    core_seconds: float = CORE_SECONDS,
+    core_gap: float = CoreSettings.core_gap,
+    core_nodes: int = CoreSettings.core_nodes,
+    core_seconds: float = CoreSettings.core_seconds,
     memory: float = DEFAULT_MEMORY_MB,
     heuristic: str | None = None,
 ) -> None:
-    """docs/avella.md describes the parameters."""
+    """The aggregation heuristic (section 4), for a small p, where a core is large or poor.
+
+    1. Gather the clients into `groups` by the method `partition`.
+    2. Solve the reduced problem, with one client and one site for each group, by the core heuristic.
+    3. Bound the original problem by the subgradient method.
+
+    docs/avella.md describes the other parameters.
+    """
     groups = choose_groups(groups, run.p)
     if partition not in (*HEURISTICS, "core"):
         raise InputError(f"parameter partition must be core or one of {', '.join(HEURISTICS)}, not {partition!r}")
@@ -51,9 +60,10 @@ def solve_aggregation(
 
 
 def choose_groups(groups: int | None, p: int) -> int:
+    """The number of groups asked for, checked, or the default."""
     if groups is not None and groups < p:
         raise InputError(f"the number of groups must be at least p = {p}, not {groups}")
-    return groups or max(GROUPS, SITES_PER_MEDIAN * p)
+    return groups or max(Reduction.GROUPS, Reduction.SITES_PER_MEDIAN * p)
 
 
 def find_partition(run: Run, groups: int, method: str) -> Partition:
@@ -65,9 +75,9 @@ def find_partition(run: Run, groups: int, method: str) -> Partition:
     problem, kept = run.problem, np.sort(incumbent_sites(run))
     if groups >= problem.n_sites:
         return Partition.around(problem, np.arange(problem.n_sites))
-    seconds = PARTITION_SHARE * run.remaining
-    many = run.child(replace(problem, existing=kept), groups, "pmp", gap=0.01, seconds=seconds)
-    find_method(method, "pmp")(many)
+    seconds = Reduction.PARTITION_TIME * run.remaining
+    many = run.child(replace(problem, existing=kept), groups, PMP.name, gap=Reduction.PARTITION_GAP, seconds=seconds)
+    find_method(method, PMP.name)(many)
     return Partition.around(problem, kept if many.solution is None else incumbent_sites(many))
 
 
@@ -75,19 +85,20 @@ def _bound_original(run: Run, memory: float) -> None:
     """Step 3. Multipliers start at what the clients pay: with a small p, the climb from their least costs is long."""
     if run.start_multipliers is None:
         run.start_multipliers = run.problem.nearest_costs(incumbent_sites(run), 1)[1][:, 0]
-    raise_bound(run, start_search(run, memory), STANDALONE)
+    follow_schedule(run, start_subgradient(run, memory), STANDALONE)
 
 
 def _solve_reduced(run: Run, partition: Partition, settings: CoreSettings, polish: bool) -> None:
     """Step 2: the core heuristic on the aggregated costs, then recovery. Its bounds do not hold for the original."""
     run.enter("reduced problem")
-    problem = aggregate(run.problem, partition)
-    reduced = run.child(problem, run.p, "pmp", gap=settings.core_gap / 2, seconds=REDUCED_SHARE * run.remaining)
+    problem, seconds = aggregate(run.problem, partition), Reduction.REDUCED_TIME * run.remaining
+    reduced = run.child(problem, run.p, PMP.name, gap=settings.core_gap / 2, seconds=seconds)
     start = np.searchsorted(partition.representatives, incumbent_sites(run))
     if not reduced.offer_sites(start, "start"):
         run.note("aggregation", "the groups cut across forbidden pairs of the best solution, which is kept")
         return
-    sites, arcs = settings.sites or SITES_PER_MEDIAN * run.p, settings.arcs or ARCS_PER_GROUP * partition.n_groups
+    sites = settings.sites or Reduction.SITES_PER_MEDIAN * run.p
+    arcs = settings.arcs or Reduction.ARCS_PER_GROUP * partition.n_groups
     if reduced.objective > 0:
         core_heuristic(reduced, replace(settings, sites=sites, arcs=arcs))
     for entry in reduced.trace:
@@ -98,7 +109,7 @@ def _solve_reduced(run: Run, partition: Partition, settings: CoreSettings, polis
     run.note("aggregation", f"{partition.n_groups:,} groups cost {reduced.objective:.10g}; recovered, {cost:.10g}")
     run.offer_sites(recovered, "aggregation")
     if polish:
-        settled = run.child(run.problem, run.p, "pmp", gap=0.0)
+        settled = run.child(run.problem, run.p, PMP.name, gap=0.0)
         settled.offer_sites(recovered, "aggregation")
-        find_method("alt", "pmp")(settled)
+        find_method("alt", PMP.name)(settled)
         run.offer_sites(incumbent_sites(settled), "aggregation, then alt")

@@ -5,18 +5,14 @@ from typing import Any
 
 from ....data.arrays import Floats
 from ....data.errors import InputError
-from ....lagrange.core_selection import Core, check_thresholds, select_core
+from ....lagrange.core_selection import check_thresholds, select_core
 from ....lagrange.subgradient.ascent import DEFAULT_MEMORY_MB, FIRST, LAST, SECOND
 from ....models.highs import Status
 from ...engine.run import Run
 from .core_problem import solve_core_problem
 from .first_solution import first_solution, require_positive
-from .subgradient import raise_bound, start_search
+from .subgradient import follow_schedule, start_subgradient
 
-CORE_GAP = 1e-3
-CORE_NODES = 200
-# The paper's limit. A core that barely covers the clients can keep HiGHS at its first node for long.
-CORE_SECONDS = 300.0
 # Under a time limit a core may take this share of what is left, so that the later steps still run.
 CORE_SHARE = 0.6
 
@@ -30,9 +26,9 @@ class CoreSettings:
     sites: int | None = None
     arcs: int | None = None
     warm: bool = True
-    core_gap: float = CORE_GAP
-    core_nodes: int = CORE_NODES
-    core_seconds: float = CORE_SECONDS
+    core_gap: float = 1e-3  # a smaller gap, or more nodes, buys a better solution with more time
+    core_nodes: int = 200
+    core_seconds: float = 300.0  # the paper's limit: a core that barely covers the clients can stall HiGHS
     memory: float = DEFAULT_MEMORY_MB
 
     def __post_init__(self) -> None:
@@ -42,7 +38,7 @@ class CoreSettings:
             raise InputError(f"parameter core_gap must be a fraction from 0 to below 1, not {self.core_gap}")
 
 
-def solve_core(
+def solve_by_cores(
     run: Run,
     *,
     alpha: float | None = None,
@@ -50,12 +46,17 @@ def solve_core(
     sites: int | None = None,
     arcs: int | None = None,
     warm: bool = True,
-    core_gap: float = CORE_GAP,
-    core_nodes: int = CORE_NODES,
-    core_seconds: float = CORE_SECONDS,
+    core_gap: float = CoreSettings.core_gap,
+    core_nodes: int = CoreSettings.core_nodes,
+    core_seconds: float = CoreSettings.core_seconds,
     memory: float = DEFAULT_MEMORY_MB,
     heuristic: str | None = None,
 ) -> None:
+    """The core heuristic (section 3): solve exactly over the few variables that the Lagrangean bound favours.
+
+    A core keeps the sites whose reduced cost is at most `alpha`, and their arcs whose reduced cost is at most `beta`;
+    or so many `sites` and `arcs`. `core_heuristic` has the paper's steps, and docs/avella.md the other parameters.
+    """
     settings = CoreSettings(alpha, beta, sites, arcs, warm, core_gap, core_nodes, core_seconds, memory)
     if first_solution(run, heuristic):
         core_heuristic(run, settings)
@@ -63,12 +64,12 @@ def solve_core(
 
 def core_heuristic(run: Run, settings: CoreSettings) -> None:
     """Steps 1 to 5, for a run that has a solution. Step 6, returning both bounds, is the run's."""
-    search = start_search(run, settings.memory)
-    raise_bound(run, search, FIRST)
-    search_core(run, search.multipliers, settings)
-    raise_bound(run, search, SECOND)
-    search_core(run, search.multipliers, settings)
-    raise_bound(run, search, LAST)
+    search = start_subgradient(run, settings.memory)
+    follow_schedule(run, search, FIRST)  # step 1
+    search_core(run, search.multipliers, settings)  # step 2
+    follow_schedule(run, search, SECOND)  # step 3
+    search_core(run, search.multipliers, settings)  # step 4
+    follow_schedule(run, search, LAST)  # step 5
 
 
 def search_core(run: Run, multipliers: Floats, settings: CoreSettings) -> None:
@@ -79,11 +80,13 @@ def search_core(run: Run, multipliers: Floats, settings: CoreSettings) -> None:
         run.note("core", "no core is solved: the gap is already within core_gap")
         return
     run.enter("core")
-    sizes = {"n_sites": settings.sites, "n_arcs": settings.arcs}
-    core = select_core(run.problem, run.p, multipliers, alpha=settings.alpha, beta=settings.beta, **sizes)
+    alpha, beta, sites, arcs = settings.alpha, settings.beta, settings.sites, settings.arcs
+    core = select_core(run.problem, run.p, multipliers, alpha=alpha, beta=beta, n_sites=sites, n_arcs=arcs)
     limits: dict[str, Any] = {"gap": settings.core_gap, "node_limit": settings.core_nodes}
     limits["seconds"] = min(settings.core_seconds, CORE_SHARE * run.remaining)
-    fault = _evident_fault(core, run.p)
+    fault = f"{stranded:,} of the clients have no arc" if (stranded := len(core.stranded)) else ""
+    if len(core.sites) < run.p:
+        fault = f"it has fewer than {run.p} sites"
     if not fault and not settings.warm:
         if solve_core_problem(run, core, **limits).status is not Status.INFEASIBLE:
             return
@@ -93,9 +96,3 @@ def search_core(run: Run, multipliers: Floats, settings: CoreSettings) -> None:
     run.note("core", f"a core of {size} {verdict}the best solution's sites and arcs are added to it")
     assert run.solution is not None
     solve_core_problem(run, core.including(run.problem, run.solution), start=run.solution.sites, **limits)
-
-
-def _evident_fault(core: Core, p: int) -> str:
-    if len(core.sites) < p:
-        return f"it has fewer than {p} sites"
-    return f"{len(core.stranded):,} of the clients have no arc" if len(core.stranded) else ""

@@ -1,13 +1,14 @@
 """Solving the p-median problem over a core, and offering the answer to a run."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ....data.arrays import Ints
 from ....data.result import relative_gap
-from ....lagrange.core_selection import Core
+from ....lagrange.core_selection import SelectedCore
 from ....models.highs import Status
 from ....models.radius import Choice, solve_radius
 from ...engine.run import Run
@@ -15,7 +16,7 @@ from ...engine.run import Run
 
 def solve_core_problem(
     run: Run,
-    core: Core,
+    core: SelectedCore,
     *,
     start: Ints | None = None,
     gap: float = 0.0,
@@ -27,14 +28,11 @@ def solve_core_problem(
 
     The relaxation is nearly integral, so a dive comes first. HiGHS branches only if that ends more than `gap` above it.
 
-    `start` holds sites of the core that serve every client by its arcs (see `Core.including`). The answer's `rows`
+    `start` holds sites of the core that serve every client by its arcs (see `core.including`). The answer's `rows`
     index `core.sites`, and its bound is the core's alone.
     """
     problem, deadline = run.problem, run.seconds + seconds
     caps, existing = np.full(problem.n_clients, np.inf), np.searchsorted(core.sites, problem.existing)
-
-    def should_stop() -> bool:
-        return run.over or run.seconds >= deadline
 
     def offer(rows: Ints) -> None:
         run.offer_sites(core.sites[rows], "core")
@@ -42,14 +40,15 @@ def solve_core_problem(
     def cost(rows: Ints | None) -> float:
         return math.inf if rows is None else core.cost(rows)
 
-    shared: dict[str, Any] = {"forced": existing, "on_solution": offer, "should_stop": should_stop, "options": options}
-    dive = solve_radius(core.rows, caps, run.p, dive=True, **shared)
+    solve = partial(solve_radius, core.rows, caps, run.p, forced=existing, on_solution=offer, options=options)
+    solve = partial(solve, should_stop=lambda: run.over or run.seconds >= deadline)
+    dive = solve(dive=True)
     if dive.status is Status.INFEASIBLE:
         return dive
     best = min(dive.rows, None if start is None else np.searchsorted(core.sites, start), key=cost)
     choice = Choice(best, dive.bound, Status.OPTIMAL)
     if best is None or relative_gap(cost(best), dive.bound) > gap:
-        choice = solve_radius(core.rows, caps, run.p, start=best, gap=gap, node_limit=node_limit, **shared)
+        choice = solve(start=best, gap=gap, node_limit=node_limit)
         if choice.rows is None and best is not None:
             choice = choice._replace(rows=best, status=Status.FEASIBLE)
     if choice.rows is not None:

@@ -9,9 +9,8 @@ from ....lagrange.subgradient.ascent import DEFAULT_MEMORY_MB, STANDALONE, Sched
 from ...engine.run import Run
 from .first_solution import first_solution, require_positive
 
-# Pricing every site for a certificate may take one part in this many of the time.
-CERTIFY_SHARE = 20
-LEAST_CERTIFY_INTERVAL = 0.25
+# Pricing every site for a certificate may take one part in this many of the time, and waits at least these seconds.
+CERTIFY_SHARE, LEAST_CERTIFY_INTERVAL = 20, 0.25
 
 
 def solve_subgradient(
@@ -26,27 +25,31 @@ def solve_subgradient(
     phi_min: float = STANDALONE.least,
     heuristic: str | None = None,
 ) -> None:
-    """Bound a heuristic's solution. docs/avella.md describes the parameters."""
+    """Find a solution with a heuristic, then bound it by subgradient steps on the multipliers (section 2).
+
+    Only the cheapest part of each client's column of costs is stored: `n0` entries at first, and `n1` more whenever
+    its multiplier outgrows them, within `memory` megabytes. The step factor starts at `phi`, is divided by `divisor`
+    after `patience` iterations without a better bound, and ends the search below `phi_min`.
+    """
     require_positive(memory=memory, n0=n0, n1=n1, phi=phi, patience=patience, phi_min=phi_min)
     if not divisor > 1 or phi < phi_min:
         raise InputError("the step must shrink from phi to phi_min: give a divisor above 1, and phi at least phi_min")
     if first_solution(run, heuristic):
-        raise_bound(run, start_search(run, memory, n0, n1), Schedule(phi, divisor, patience, phi_min))
+        follow_schedule(run, start_subgradient(run, memory, n0, n1), Schedule(phi, divisor, patience, phi_min))
 
 
-def start_search(run: Run, memory: float, n0: int | None = None, n1: int | None = None) -> Subgradient:
-    problem, start = run.problem, run.start_multipliers
-    return Subgradient(
-        problem, run.p, run.objective, start=start, memory=memory, n0=n0, n1=n1, should_stop=lambda: run.over
-    )
+def start_subgradient(run: Run, memory: float, n0: int | None = None, n1: int | None = None) -> Subgradient:
+    """A search from the run's start multipliers, if it has any, that ends with the run."""
+    start, stop = run.start_multipliers, lambda: run.over
+    return Subgradient(run.problem, run.p, run.objective, start=start, memory=memory, n0=n0, n1=n1, should_stop=stop)
 
 
-def raise_bound(run: Run, search: Subgradient, schedule: Schedule) -> None:
+def follow_schedule(run: Run, search: Subgradient, schedule: Schedule) -> None:
     """Follow the schedule to its end, offering the run what the best multipliers prove from time to time."""
     if run.over:
         return
     run.enter("subgradient")
-    offered, due, overflowed = -math.inf, 0.0, search.overflowed
+    offered, due, overflowed = -math.inf, 0.0, search.columns.overflowed
     for value in search.ascend(schedule, run.objective):
         # A little is taken off, as the certificate's allowance for rounding will.
         hoped = math.ceil(value * (1 - 1e-9) - 1e-6) if run.problem.integral else value * (1 - 1e-9)
@@ -55,7 +58,7 @@ def raise_bound(run: Run, search: Subgradient, schedule: Schedule) -> None:
             began, offered = run.seconds, value
             _certify(run, search)
             due = run.seconds + max(LEAST_CERTIFY_INTERVAL, CERTIFY_SHARE * (run.seconds - began))
-        if search.overflowed and not overflowed:
+        if search.columns.overflowed and not overflowed:
             run.note("subgradient", "the columns exceed the memory budget; from here they are recomputed when needed")
             overflowed = True
         if run.over:

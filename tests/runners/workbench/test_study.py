@@ -139,7 +139,7 @@ def test_the_command_runs_a_researchers_rule_and_survives_a_broken_one(towns, tm
     assert run_command([*command, "--rules", "mine.py:first_sites,mine.py:broken"]) == 0
     rows = table("study/cells.csv")
     assert [row["core_sites"] for row in rows] == ["3", "12", "", ""]
-    assert "must return a Core" in rows[-1]["error"] and "failed" in capsys.readouterr().err
+    assert "must return a core" in rows[-1]["error"] and "failed" in capsys.readouterr().err
     assert {path.name for path in tmp_path.glob("study/*.png")} == {"towns-p3-heat.png", "towns-p3-frontier.png"}
 
     (tmp_path / "mine.py").write_text(OWN_RULE.replace("arange(n_sites)", "arange(min(n_sites, 7))"))
