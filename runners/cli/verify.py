@@ -3,7 +3,7 @@
 from ..outputs.text import number, percent_at_most, printable
 from .options import InputFile, Quiet, Reading, ResultFile
 from .saved import recorded_options
-from .terminal import say
+from .terminal import complain, say
 
 
 def verify(file: InputFile, result_file: ResultFile, reading: Reading, quiet: Quiet = False) -> None:
@@ -13,7 +13,7 @@ def verify(file: InputFile, result_file: ResultFile, reading: Reading, quiet: Qu
     """
     from ...data.readers.read import read
     from ...data.result import Result, relative_gap
-    from ..verification.verify import verify
+    from ..verification.verify import NO_BOUND, verify
 
     result = Result.load(result_file)
     found = verify(read(file, **recorded_options(result, result_file, file, reading)), result)
@@ -24,4 +24,8 @@ def verify(file: InputFile, result_file: ResultFile, reading: Reading, quiet: Qu
         gap = percent_at_most(relative_gap(found.objective, found.bound))
         lines += [f"The certificate proves a lower bound of {number(found.bound, 10)}: a gap of {gap}."]
     if not quiet:
-        say("\n".join(map(printable, [*lines, *found.notes])))
+        say("\n".join(map(printable, [*lines, *found.scope])))
+    for note in found.notes:
+        # A result that claims no bound leaves nothing in doubt.
+        if note != NO_BOUND:
+            complain("warning", note)

@@ -7,6 +7,7 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.distances.continuous import client_points, on_centres
 from ...data.errors import VerificationError
+from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.runtime.jit import kernel
 from ...data.solution import Certificate
@@ -32,9 +33,11 @@ def continuous_bound(problem: Problem, kind: str, p: int, certificate: Certifica
     if not np.abs(multipliers).max() < 1e290:
         raise VerificationError("the certificate's multipliers are too large to add up")
     total = math.fsum(multipliers)
-    claimed = max((total - certificate.bound) / p, 0.0)
-    gain = _greatest_gain(points, problem.weights, multipliers, kind == "ssc", claimed)
-    return total - p * gain - 4 * EPSILON * (abs(total) + p * gain)
+    # One heavy client can make the total dwarf the bound, so the gain aimed at leaves room for the rounding below.
+    room = 16 * EPSILON * (abs(total) + abs(certificate.bound))
+    claimed = max((total - certificate.bound - room) / p, 0.0)
+    gain = _greatest_gain(points, problem.weights, multipliers, KINDS[kind].squared, claimed)
+    return min(total - p * gain - 4 * EPSILON * (abs(total) + p * gain), certificate.bound)
 
 
 def _greatest_gain(points: Floats, weights: Floats, multipliers: Floats, squared: bool, claimed: float) -> float:
