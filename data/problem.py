@@ -211,7 +211,7 @@ class Problem:
         """A hash of everything that a solution or a bound depends on."""
         digest = hashlib.sha256()
         optional = [] if self.loads is None or self.capacities is None else [self.loads, self.capacities]
-        for array in (*self.distances.content(), [self.distances.limit], self.weights, self.existing, *optional):
+        for array in (*self.distances.content(), [self.distances.max_distance], self.weights, self.existing, *optional):
             values = np.ascontiguousarray(array, "<f8")
             digest.update(repr(values.shape).encode())
             digest.update(values.data)

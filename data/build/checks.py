@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..distances.metrics import ALIASES
 from ..errors import InputError, InputWarning
 from ..runtime import limits
 
@@ -23,10 +24,11 @@ def counted(count: int | np.integer, noun: str) -> str:
 
 
 def check_choice(value: object, choices: Sequence[str], what: str) -> str:
-    """The value in lower case, if it is one of the choices."""
-    if not isinstance(value, str) or value.strip().lower() not in choices:
+    """The choice that the value spells, in any letter case. A metric may go by another library's name."""
+    name = value.strip().lower() if isinstance(value, str) else ""
+    if (name := ALIASES.get(name, name)) not in choices:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
-    return value.strip().lower()
+    return name
 
 
 def as_floats(values: Any, what: str) -> Floats:

@@ -41,7 +41,7 @@ def checked_fields(
     kept = _existing_sites(existing, site_ids)
     _check_scale(distances, weights)
     if max_distance is not None:
-        distances = distances.limited(check_distance_limit(max_distance))
+        distances = distances.within(check_distance_limit(max_distance))
     require_reachable(distances, client_ids)
     ids = {"client_ids": client_ids, "site_ids": site_ids}
     return dict(details, distances=distances, weights=weights, existing=kept, loads=loads, capacities=capacities) | ids

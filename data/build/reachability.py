@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from ..arrays import Floats
-from ..distances.base import Distances
+from ..distances.base import LIMIT_TOLERANCE, Distances
 from ..distances.sparse import SparseDistances
 from ..errors import InfeasibleError, name_some
 
@@ -21,8 +21,9 @@ def require_reachable(distances: Distances, client_ids: Sequence[str]) -> None:
     if len(too_far := np.flatnonzero(np.isfinite(nearest) & (nearest > distances.limit))):
         too_far = too_far[np.argsort(-nearest[too_far], kind="stable")]
         faults.append(
-            f"no site is within the maximum distance {distances.limit:.12g} of {name_clients(client_ids, too_far)}; "
-            f"a maximum distance of {rounded_up(nearest[too_far[0]])} would put a site in reach"
+            f"no site is within the maximum distance {distances.max_distance:.12g} of "
+            f"{name_clients(client_ids, too_far)}; it takes {rounded_up(nearest[too_far[0]])} even with every site "
+            "open, and fewer sites may need more"
         )
     if faults:
         raise InfeasibleError(f"infeasible: {', and '.join(faults)}")
@@ -48,5 +49,6 @@ def name_clients(ids: Sequence[str], chosen: np.ndarray) -> str:
 
 
 def rounded_up(distance: float) -> str:
-    """Upwards, so that the number works when it is typed back."""
+    """Upwards, so that the number works when it is typed back as a maximum distance."""
+    distance /= 1 + LIMIT_TOLERANCE / 2
     return f"{float(Context(6, ROUND_CEILING).create_decimal(repr(float(distance)))):.12g}"

@@ -13,6 +13,9 @@ from ..sparse.rows import CostRows
 
 ROUNDINGS = ("none", "floor", "nearest", "ceil")
 BLOCK_ENTRIES = 1 << 20
+#: A user's maximum distance also allows this share more. Decimals have no exact binary form, so 0.1 + 0.2 comes out
+#: above 0.3. It covers a long path, or a difference of large coordinates, and is far finer than any measurement.
+LIMIT_TOLERANCE = 1e-11
 
 
 def round_distances(distances: Floats, rounding: str) -> Floats:
@@ -47,7 +50,10 @@ class Distances(ABC):
     n_clients: int
     n_sites: int
     rounding: str = "none"
+    #: A distance is allowed if it is at most this, compared exactly. Every kernel and NumPy path cuts here.
     limit: float = np.inf
+    #: The limit as it was stated, for messages and fingerprints.
+    max_distance: float = np.inf
 
     @abstractmethod
     def block(self, clients: Ints, sites: Ints) -> Floats:
@@ -89,9 +95,24 @@ class Distances(ABC):
         return np.arange(len(sites))
 
     def limited(self, limit: float) -> Self:
-        """A copy in which the pairs farther than `limit`, and no others, are forbidden by distance."""
+        """A copy in which the pairs farther than exactly `limit`, and no others, are forbidden by distance.
+
+        To forbid a distance of R itself, give `np.nextafter(R, -np.inf)`.
+        """
         other = copy(self)
-        other.limit = float(limit)
+        other.limit = other.max_distance = float(limit)
+        return other
+
+    def within(self, max_distance: float) -> Self:
+        """A copy under a limit that a user typed: a distance that equals it but for round-off is allowed."""
+        other = self.limited(max_distance)
+        other.limit *= 1 + LIMIT_TOLERANCE
+        return other
+
+    def limited_like(self, model: "Distances") -> Self:
+        """A copy under the limit of other distances."""
+        other = copy(self)
+        other.limit, other.max_distance = model.limit, model.max_distance
         return other
 
     def finish(self, distances: Floats) -> Floats:

@@ -23,7 +23,7 @@ class MatrixDistances(Distances):
         return self.finish(self.table[clients, sites])
 
     def subset(self, clients: Ints, sites: Ints) -> "MatrixDistances":
-        return MatrixDistances(self.table[np.ix_(clients, sites)]).limited(self.limit)
+        return MatrixDistances(self.table[np.ix_(clients, sites)]).limited_like(self)
 
     def content(self) -> list[np.ndarray]:
         return [self.table]

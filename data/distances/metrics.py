@@ -12,6 +12,8 @@ EARTH_RADIUS_KM = 6371.0088
 TSPLIB_RADIUS_KM = 6378.388
 
 METRICS = ("euclidean", "sqeuclidean", "manhattan", "cosine", "haversine")
+#: What SciPy and scikit-learn also call them.
+ALIASES = {"l1": "manhattan", "cityblock": "manhattan", "taxicab": "manhattan", "l2": "euclidean"}
 # TSPLIB's pseudo-Euclidean and geographic distances, before their rounding up.
 ALL_METRICS = (*METRICS, "tsplib-att", "tsplib-geo")
 EUCLIDEAN, SQEUCLIDEAN, MANHATTAN, COSINE, HAVERSINE, TSPLIB_ATT, TSPLIB_GEO = range(7)

@@ -1,6 +1,7 @@
 """Distances along a network, from client to site. No table of all pairs is ever built."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +45,7 @@ class NetworkDistances(Distances):
         self._connected: bool | None = None
 
     def subset(self, clients: Ints, sites: Ints) -> "NetworkDistances":
-        other = self.limited(self.limit)
+        other = copy(self)
         other._place(self.client_nodes[clients], self.site_nodes[sites])
         return other
 

@@ -37,7 +37,7 @@ class PointDistances(Distances):
 
     def with_sites(self, sites: Floats) -> "PointDistances":
         """The same clients with other sites. The clients' tiles are shared, not rebuilt."""
-        other = PointDistances(self.clients, sites, self.metric, self.rounding).limited(self.limit)
+        other = PointDistances(self.clients, sites, self.metric, self.rounding).limited_like(self)
         other.tiling = self.tiling
         return other
 
@@ -87,7 +87,7 @@ class PointDistances(Distances):
         points = self.clients[clients]
         same = self.sites is self.clients and np.array_equal(clients, sites)
         other = PointDistances(points, points if same else self.sites[sites], self.metric, self.rounding)
-        return other.limited(self.limit)
+        return other.limited_like(self)
 
     def content(self) -> list[np.ndarray]:
         return [self.clients, self.sites, np.array(self._rule[:2])]

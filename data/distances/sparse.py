@@ -49,7 +49,7 @@ class SparseDistances(Distances):
         positions, members, values = self.limited(np.inf)._entries(sites)
         kept = renumbered[members] >= 0
         shape = len(clients), len(sites)
-        return SparseDistances(shape, renumbered[members[kept]], positions[kept], values[kept]).limited(self.limit)
+        return SparseDistances(shape, renumbered[members[kept]], positions[kept], values[kept]).limited_like(self)
 
     def content(self) -> list[np.ndarray]:
         return [self.keys, self.values]

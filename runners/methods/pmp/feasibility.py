@@ -92,11 +92,11 @@ def _count_disjoint(reach: scipy.sparse.csr_array) -> int:
 
 
 def _explain(run: Run, attempt: _Attempt) -> str:
-    problem, limit = run.problem, run.problem.distances.limit
+    problem, limit = run.problem, run.problem.distances.max_distance
     sites = f"{run.p} site{'s' * (run.p > 1)}" + f" ({len(problem.existing)} existing)" * bool(len(problem.existing))
     within = "" if limit == np.inf else f" within the maximum distance of {limit:.10g}"
     enough = np.inf if limit == np.inf else _sufficient_distance(run, attempt.sites)
-    remedy = "" if enough == np.inf else f", or the maximum distance to {rounded_up(enough)}, which is enough"
+    remedy = "" if enough == np.inf else f", or the maximum distance to {rounded_up(enough)}, which reaches them all"
     return (
         f"infeasible: {sites} cannot reach every client{within}; the best placement found leaves out "
         f"{name_clients(problem.client_ids, attempt.unserved)}. Raise p{remedy}"
@@ -104,7 +104,7 @@ def _explain(run: Run, attempt: _Attempt) -> str:
 
 
 def _sufficient_distance(run: Run, sites: Ints) -> float:
-    """A maximum distance under which a solution is known to exist; infinite if none is known."""
+    """A maximum distance under which p sites are known to reach every client; infinite if none is known."""
     problem = run.problem
     low, enough = problem.distances.limit, float(_unlimited_trips(problem.distances, sites).max())
     for _ in range(BISECTIONS if problem.n_clients * problem.n_sites <= CHEAP_PAIRS else 0):
