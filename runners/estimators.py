@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.arrays import Floats, Ints
+from ..data.build.checks import clear_round_off
 from ..data.errors import InputWarning
 from ..data.kinds import PMP, SSC, Kind
 from ..data.problem import Problem
@@ -168,6 +169,7 @@ class KMedoids(_BoundedClustering):
     def _validated(self, X: Any, reset: bool = False) -> Floats:
         X = super()._validated(X, reset)
         if self._precomputed:
+            X = clear_round_off(X.copy()) if X.min() < 0 else X
             check_non_negative(X, "KMedoids with a precomputed metric")
         return X
 

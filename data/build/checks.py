@@ -52,6 +52,14 @@ def check_amounts(values: Floats, what: str, where: Where) -> None:
     _refuse(values > limits.VALUE, values, where, f"the {what} is {{}}, above the limit of {limits.VALUE:g}")
 
 
+def clear_round_off(costs: Floats) -> Floats:
+    """Set to 0, in place, the costs that only round-off made negative, as in `1 - cosine`."""
+    if (negative := costs < 0).any():
+        # Single precision errs by 1e-7. The cap keeps -1 for "no route" an error beside any large cost.
+        costs[negative & (costs >= -1e-6 * min(1.0, costs.max(initial=0.0, where=costs > 0)))] = 0.0
+    return costs
+
+
 def check_costs(values: Floats, where: Where) -> None:
     """NaN and infinity are allowed: they mean unreachable."""
     advice = "if it stands for 'no route', leave it empty"

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..ids import first_repeat, locate_all, numbered
 from ..runtime import limits
 from .checks import as_floats, check_amounts, check_distance_limit, counted, warn
-from .reachability import require_reachable
+from .reachability import require_reachable, warn_about_dead_ends
 
 #: What a builder hands over: the distances, and the keywords of `problem.assemble`.
 Parts = tuple[Distances, dict[str, Any]]
@@ -43,6 +43,7 @@ def checked_fields(
     if max_distance is not None:
         distances = distances.within(check_distance_limit(max_distance))
     require_reachable(distances, client_ids)
+    warn_about_dead_ends(distances, client_ids)
     ids = {"client_ids": client_ids, "site_ids": site_ids}
     return dict(details, distances=distances, weights=weights, existing=kept, loads=loads, capacities=capacities) | ids
 

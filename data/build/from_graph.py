@@ -9,8 +9,10 @@ from ..arrays import Floats
 from ..distances.base import ROUNDINGS
 from ..errors import InputError, name_some
 from ..ids import locate_all
+from ..wording import option
 from .checks import as_floats, check_choice, check_costs, warn
 from .construction import Parts, checked_ids
+from .router_habits import warn_about_rivals
 from .shapes import is_degrees, network_distances
 
 
@@ -50,7 +52,9 @@ def graph_parts(
 
 
 def _lengths(edges: Sequence[Any], cost: str | None) -> Floats:
-    cost = cost or next((name for name in ("weight", "length") if any(name in edge[2] for edge in edges)), None)
+    if not cost and (usual := [name for name in ("weight", "length") if any(name in edge[2] for edge in edges)]):
+        cost = usual[0]
+        warn_about_rivals("the graph", cost, usual[1:], option("cost"))
     if cost is None:
         if others := sorted({str(name) for edge in edges for name in edge[2]}):
             warn(f"no edge has a weight or length, so each counts as 1; `cost` can name one of {name_some(others)}")

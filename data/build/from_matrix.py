@@ -7,10 +7,13 @@ import numpy as np
 from ..arrays import Floats
 from ..distances.base import ROUNDINGS
 from ..distances.matrix import MatrixDistances
-from ..errors import InputError
-from .checks import as_floats, check_choice, check_costs, one_value_each
+from ..errors import InputError, name_some
+from .checks import as_floats, check_choice, check_costs, clear_round_off, one_value_each
+from .column_names import EITHER_ENDS, PAIR_ENDS
 from .construction import Parts, checked_ids
 from .frames import Frame, is_frame, resolve_columns
+from .matrix_columns import columns_without_costs
+from .router_habits import warn_about_habits
 from .shapes import pair_distances, require_room_for_matrix
 
 
@@ -28,18 +31,26 @@ def matrix_parts(matrix: Any, *, rounding: str = "none", **options: Any) -> Part
     table = _unpack_matrix(Frame(matrix), client, options) if is_frame(matrix) else as_floats(matrix, "the matrix")
     if table.ndim != 2:
         raise InputError(f"the matrix must have a row for each client and a column for each site, not {table.shape}")
-    check_costs(table, lambda k: f"matrix[{k // table.shape[1]}, {k % table.shape[1]}]")
+    check_costs(clear_round_off(table), lambda k: f"matrix[{k // table.shape[1]}, {k % table.shape[1]}]")
     table[np.isnan(table)] = np.inf
+    if is_frame(matrix) and table.size:
+        client_ids = options["client_ids"] = checked_ids(options["client_ids"], len(table), "client")
+        site_ids = options["site_ids"] = checked_ids(options["site_ids"], table.shape[1], "site")
+        warn_about_habits(MatrixDistances(table), client_ids, site_ids, "the data frame")
     return MatrixDistances(table, rounding), options
 
 
 def _unpack_matrix(frame: Frame, wanted_id: str | None, options: dict[str, Any]) -> Floats:
+    if wanted_id is None:
+        _refuse_long_table(frame)
     id_column = frame.id_column(wanted_id)
     if id_column is None and frame.index_ids is None and frame.names and not frame.is_numeric(frame.names[0]):
         id_column = frame.names[0]
     options.setdefault("notes", frame.default_weights(options))
     jobs = {frame.column(name, key) for key in ("weights", "loads") if isinstance(name := options.get(key), str)}
     sites = [name for name in frame.names if name != id_column and name not in jobs]
+    if options.get("site_ids") is None or np.size(options["site_ids"]) != len(sites):
+        sites = _without_bookkeeping(frame, sites, id_column, options)
     # Unnamed integers are ids where they label both axes, or where the columns are labelled and they are no count.
     labels = [str(name) for name in frame.frame.index]
     counting = labels == [str(k) for k in range(len(labels))] and labels != sites
@@ -48,6 +59,25 @@ def _unpack_matrix(frame: Frame, wanted_id: str | None, options: dict[str, Any])
             options[keyword] = ids
     resolve_columns(frame, None, options)
     return frame.numbers(checked_ids(sites, len(sites), "site"))
+
+
+def _refuse_long_table(frame: Frame) -> None:
+    ends = frame.find_ends(PAIR_ENDS + EITHER_ENDS)
+    if ends and not frame.index_ids and not all(frame.values(name).is_unique for name in ends):
+        raise InputError(
+            f"{frame.label} has a row for each pair, not for each client: give id={ends[0]!r}, site={ends[1]!r} "
+            f"and the column of costs as cost=; {frame.listing}"
+        )
+
+
+def _without_bookkeeping(frame: Frame, names: list[str], id_column: str | None, options: dict[str, Any]) -> list[str]:
+    before_ids = len(set(names) & set(frame.names[: frame.names.index(id_column)])) if id_column else 0
+    client_ids = frame.ids(id_column) or [str(name) for name in frame.frame.index]
+    found = columns_without_costs(frame.label, names, before_ids, client_ids, lambda k: frame.numbers([names[k]])[:, 0])
+    if found:
+        note = f"These columns describe the rows and are no sites: {name_some([names[k] for k in found])}."
+        options["notes"] = (*options["notes"], note)
+    return [name for k, name in enumerate(names) if k not in found]
 
 
 def _from_long_frame(frame: Frame, client: Any, site: Any, cost: Any, rounding: str, options: dict[str, Any]) -> Parts:
@@ -60,7 +90,7 @@ def _from_long_frame(frame: Frame, client: Any, site: Any, cost: Any, rounding: 
     (client_ids, clients), (site_ids, sites) = (
         frame.codes(frame.column(name, "id or site")) for name in (client, site)
     )
-    costs = frame.resolve(cost, "cost")
+    costs = clear_round_off(frame.resolve(cost, "cost"))
     check_costs(costs, lambda row: f"{frame.label}, row {row + 1}")
     for keyword, codes, ids in (
         ("weights", clients, client_ids),
@@ -71,6 +101,7 @@ def _from_long_frame(frame: Frame, client: Any, site: Any, cost: Any, rounding: 
             values = frame.resolve(options[keyword], keyword)
             options[keyword] = one_value_each(values, codes, ids, lambda row: f"{frame.label}, row {row + 1}")
     distances = pair_distances(client_ids, site_ids, clients, sites, costs, rounding)
+    warn_about_habits(distances, client_ids, site_ids, frame.label)
     return distances, options | {"client_ids": client_ids, "site_ids": site_ids}
 
 
@@ -79,7 +110,7 @@ def _from_sparse(pairs: Any, rounding: str, options: dict[str, Any]) -> Parts:
         raise InputError(f"the matrix must have a row for each client and a column for each site, not {pairs.shape}")
     for role, count in zip(("client", "site"), pairs.shape, strict=True):
         options[f"{role}_ids"] = checked_ids(options.get(f"{role}_ids"), count, role)
-    costs = as_floats(pairs.data, "the matrix")
+    costs = clear_round_off(as_floats(pairs.data, "the matrix"))
     check_costs(costs, lambda k: f"matrix[{pairs.row[k]}, {pairs.col[k]}]")
     ids = options["client_ids"], options["site_ids"]
     return pair_distances(*ids, pairs.row, pairs.col, costs, rounding), options

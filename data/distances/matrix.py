@@ -25,6 +25,11 @@ class MatrixDistances(Distances):
     def subset(self, clients: Ints, sites: Ints) -> "MatrixDistances":
         return MatrixDistances(self.table[np.ix_(clients, sites)]).limited_like(self)
 
+    @property
+    def stored(self) -> Floats:
+        """The distances as they are held, before any limit."""
+        return self.table
+
     def content(self) -> list[np.ndarray]:
         return [self.table]
 

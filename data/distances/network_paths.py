@@ -92,6 +92,18 @@ class Network:
         reached = (breadth_first_order(graph, source, return_predecessors=False) for source in sources)
         return all(np.isin(targets, nodes).all() for nodes in reached)
 
+    def dead_ends(self) -> Ints:
+        """The nodes that the largest component leads to and that have no way back, if they are the smaller part."""
+        sizes = np.bincount(self.component)
+        if len(sizes) == 1:
+            return np.empty(0, np.int64)
+        root = int((self.component == sizes.argmax()).argmax())
+        onward, back = (
+            breadth_first_order(arcs, root, return_predecessors=False) for arcs in (self.outgoing, self.incoming)
+        )
+        stranded = np.setdiff1d(onward, back)
+        return stranded if len(stranded) < sizes.max() else stranded[:0]
+
     def paired(self, origins: Ints, destinations: Ints, limit: float) -> Floats:
         """The distance from origins[k] to destinations[k], right at least up to the limit."""
         distances = np.full(len(origins), np.inf)

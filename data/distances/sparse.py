@@ -51,6 +51,16 @@ class SparseDistances(Distances):
         shape = len(clients), len(sites)
         return SparseDistances(shape, renumbered[members[kept]], positions[kept], values[kept]).limited_like(self)
 
+    def with_idle_sites(self, count: int) -> "SparseDistances":
+        """The same pairs, and after the last site `count` more that no client can reach."""
+        shape = self.n_clients, self.n_sites + count
+        return SparseDistances(shape, self.clients, self.keys // self.n_clients, self.values).limited_like(self)
+
+    @property
+    def stored(self) -> Floats:
+        """The distances as they are held, before any limit."""
+        return self.values
+
     def content(self) -> list[np.ndarray]:
         return [self.keys, self.values]
 

@@ -13,6 +13,7 @@ from ..build.checks import Where, warn
 from ..build.column_names import Header
 from ..errors import InputError
 from ..ids import id_key
+from .cell_faults import FAULT, explain_fault
 from .grid import Dialect, Grid
 from .numerals import JOINT, OTHER, marked_cells, marks_that_fit, parse, parse_joined
 
@@ -124,9 +125,11 @@ class Table(Header):
             [distinct.setdefault(id_key(text), (len(distinct), text.strip()))[0] for text in numbers], int
         )
         codes = [merged[column] for column in codes]
-        for k, column in zip(columns, codes, strict=True):
-            if "" in distinct and (empty := column == distinct[""][0]).any():
-                raise InputError(f"{self.where_in(self.names[k])(int(empty.argmax()))}: the id is empty")
+        if (bad := next((key for key in distinct if not key or FAULT.fullmatch(key)), None)) is not None:
+            for k, column in zip(columns, codes, strict=True):
+                if (rows := column == distinct[bad][0]).any():
+                    fault = explain_fault(bad) if bad else "the id is empty"
+                    raise InputError(f"{self.where_in(self.names[k])(int(rows.argmax()))}: {fault}")
         return [text for _, text in distinct.values()], codes
 
     def numbers(self, name: str) -> Floats:
@@ -147,7 +150,8 @@ class Table(Header):
                 fits_other = parse(cell, OTHER[mark]) is not None
                 detail = f" with a decimal {_MARK_NAMES[mark]}; write all alike, or see --decimal" if fits_other else ""
                 place = f"{self.at(block.lines[values])}, column {self.names[column]!r}"
-                raise InputError(f"{place}: {cell[:60]!r} is not a number{detail}")
+                fault = explain_fault(cell) if FAULT.fullmatch(cell) else f"{cell[:60]!r} is not a number{detail}"
+                raise InputError(f"{place}: {fault}")
             parts.append(values)
         return np.concatenate(parts)
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..arrays import Ints
 from ..build.column_names import COST
+from ..build.router_habits import warn_about_rivals
 from ..build.shapes import is_degrees, map_positions, network_distances
 from ..errors import InputError
 from ..ids import first_repeat, locate_all
+from ..wording import option
 from .columns import Table
 from .decoding import require_room
 from .draft import Draft
@@ -38,6 +40,8 @@ def read_graphml(data: bytes, name: str, options: Options) -> Draft:
     tails, heads = _numbered_ends(graph, name)
     edges = Table.from_records(name, graph.edges, "edge", ".")
     cost = None if options.cost else edges.find(("length",))
+    if cost:
+        warn_about_rivals(name, cost, edges.matching(("weight",)), option("cost"))
     cost = cost or cost_column(edges, options, [], (*COST, "weight"))
     lengths = np.ones(len(tails)) if cost is None else checked_costs(edges, cost)
     if cost and "" in (texts := edges.texts(cost)):

@@ -14,6 +14,7 @@ from ..ids import id_key, locate, locate_all
 from .columns import Table
 from .draft import Draft
 from .options import NO_COLUMN, Options
+from .pairs import add_unreached_sites
 from .places import Places, Records, unique_ids
 from .point_tables import PointTable
 
@@ -72,7 +73,9 @@ def _join(places: Places, side: PointTable, options: Options, role: str, draft: 
     name = _id_column(table, known, [options.site if role == "site" else None, options.id, places.id_column])
     kind = "node" if draft.is_network else role
     complaint = f"column {name!r} of {table.label} has ids that are not {kind}s of {draft.label}"
-    owners = locate_all(unique_ids(table, table.names.index(name)), places.ids, complaint)
+    ids = unique_ids(table, table.names.index(name))
+    places = add_unreached_sites(draft, ids, table.label) if role == "site" else places
+    owners = locate_all(ids, places.ids, complaint)
     draft.notes.append(f"{table.label} was joined to the {role}s by its column {name!r}.")
     places = replace(places, records=[Records(table, owners), *places.records])
     if places.positions is None and (found := _positions(side, options)) is not None:

@@ -4,20 +4,24 @@ import re
 from collections.abc import Collection, Sequence
 from statistics import median_low
 
-from ..build.column_names import USUAL, split_remark, stem_key
-from .numerals import is_number
+from ..build.column_names import ID, USUAL, split_remark, stem_key
+from ..ids import numbered
+from .cell_faults import FAULT
+from .numerals import MISSING, is_number
 
 Row = Sequence[str]
 
 UNITS = frozenset(("m", "km", "mi", "miles", "ft", "s", "sec", "min", "minutes", "h", "hours", "deg", "degrees", "°"))
 UNITS |= {"metres", "meters", "seconds", "kg", "t", "%", "people", "persons", "count", "unit", "units", "-"}
+#: The most rows that a stacked header is expected to have.
+MOST_LEVELS = 4
 TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|insgesamt|totale|totaal|suma|итого|合计|合計", re.IGNORECASE)
 
 
 def find_header(rows: Sequence[Row], named: Collection[str]) -> int:
     """The header is the first row of the data or one above it. `named` holds the columns that the user named."""
     fills = [sum(map(bool, row)) for row in rows]
-    numeric = [any(map(is_number, row)) for row in rows]
+    numeric = [any(is_number(cell) or FAULT.fullmatch(cell) for cell in row) for row in rows]
     usual_fill = median_low([fill for fill, has in zip(fills, numeric, strict=True) if has] or fills)
     if not any(numeric):
         return next((k for k, row in enumerate(rows) if fills[k] >= usual_fill and not is_remark(row)), 0)
@@ -28,7 +32,7 @@ def find_header(rows: Sequence[Row], named: Collection[str]) -> int:
     def merit(k: int) -> tuple[object, ...]:
         row, known = rows[k], known_names(rows[k], named)
         fill = fills[k] + _has_empty_corner(row, rows[first_full])
-        remark = is_remark(row) and not known
+        remark = (is_remark(row) and not known) or (k + 1 < first_full and len(row) > 2 and len(set(row[1:])) == 1)
         return not remark, known if known >= 2 else 0, min(fill, usual_fill), not is_data[k], fill, known, -k
 
     best = max(range(first_full + 1), key=merit)
@@ -36,6 +40,41 @@ def find_header(rows: Sequence[Row], named: Collection[str]) -> int:
         # Nothing marks this row as a header, so no row of data above it may be lost.
         return is_data.index(True)
     return best
+
+
+def lacks_corner(rows: Sequence[Row], separator: str, quoted: bool) -> bool:
+    """Whether the first row is a header with no cell above the rows' names, as R's `write.table` leaves it.
+
+    A stray separator in every row would look the same. A program that quotes its header writes none. Without quotes,
+    the rows must be a name and then numbers; between commas, which may be decimal ones, the names must count them.
+    """
+    header, *below = rows
+    if not below or not all(header) or {len(row) for row in below} != {len(header) + 1} or is_remark(header):
+        return False
+    names = [row[0].strip() for row in below]
+    if len(set(names)) < len(names) or not any(map(is_number, below[0][1:])) or not any(r[-1].strip() for r in below):
+        return False
+    if len(header) > 1 and (quoted or names == [cell.strip() for cell in header[: len(names)]]):
+        return True
+    costs = all(is_number(cell) or cell.strip().lower() in MISSING for row in below for cell in row[1:])
+    plain = len(header) > 1 and not any(map(is_number, header)) and stem_key(header[0]) not in ID
+    named = separator not in ", " or (separator == " " and not any(map(is_number, names)))
+    return costs and plain and (named or names == numbered(len(names)))
+
+
+def stacked_header(rows: Sequence[Row]) -> int | None:
+    """Under columns of several levels, pandas gives the name of the rows' ids a row of its own. That row, if any."""
+    for k in range(2, min(len(rows) - 1, MOST_LEVELS + 1)):
+        if len(rows[k]) == 1 and not is_remark(rows[k]):
+            full = len(rows[k - 1]) >= max(2, *map(len, rows[k + 1 :])) and all(rows[k - 1][1:])
+            return k if full and all(map(_is_upper_level, rows[: k - 1])) else None
+    return None
+
+
+def _is_upper_level(row: Row) -> bool:
+    """Labels that each span several columns: repeated in text, merged in a workbook."""
+    labels = row[1:]
+    return bool(labels and labels[0]) and (len(set(labels)) == 1 or 2 * len(set(labels) - {""}) <= len(labels))
 
 
 def known_names(row: Row, named: Collection[str]) -> int:

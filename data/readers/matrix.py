@@ -6,12 +6,15 @@ from itertools import islice
 import numpy as np
 
 from ..arrays import Floats
-from ..build.checks import check_costs, counted, warn
+from ..build.checks import check_costs, clear_round_off, counted, warn
 from ..build.column_names import ID, LATITUDE, LONGITUDE, USUAL, WEIGHT, stem_key
+from ..build.matrix_columns import columns_without_costs, counts_rows, is_bookkeeping
+from ..build.router_habits import warn_about_habits
 from ..build.shapes import require_room_for_matrix
 from ..distances.matrix import MatrixDistances
 from ..errors import InputError, name_some
-from ..ids import first_repeat, locate, numbered
+from ..ids import first_repeat, numbered
+from .cell_faults import FAULT, explain_fault
 from .columns import Table
 from .draft import Draft
 from .layout import TOTAL
@@ -30,6 +33,8 @@ def read_matrix(table: Table, options: Options) -> Draft:
         names = name_some([table.names[k] for k in remarks])
         warn(f"{table.label}: these columns hold no numbers, so they are no sites: {names}")
         columns = [k for k in columns if k not in remarks]
+    if table.top is not None:
+        columns = _without_bookkeeping(table, columns, id_column or 0, client_ids)
     if not columns:
         raise InputError(f"{table.label} has no columns of costs; {table.listing}")
     costs = _costs(table, columns)
@@ -38,7 +43,7 @@ def read_matrix(table: Table, options: Options) -> Draft:
         costs = np.ascontiguousarray(costs[:, :-1])
     site_ids = _site_ids(table, columns)
     costs[np.isnan(costs)] = np.inf
-    _warn_about_gaps(costs, client_ids, site_ids, table.label)
+    warn_about_habits(MatrixDistances(costs), client_ids, site_ids, table.label)
     id_name = None if id_column is None else table.names[id_column]
     rows = (
         "numbered from 1"
@@ -66,6 +71,14 @@ def labels_both_axes(table: Table) -> bool:
 
 def _filled_columns(table: Table) -> list[int]:
     return [k for k, name in enumerate(table.names) if name or any(table.cells_at(k))]
+
+
+def _without_bookkeeping(table: Table, columns: list[int], id_column: int, client_ids: list[str]) -> list[int]:
+    names, before_ids = [table.names[k] for k in columns], sum(k < id_column for k in columns)
+    found = columns_without_costs(table.label, names, before_ids, client_ids, lambda k: table.numbers_at(columns[k]))
+    if found:
+        table.notes.append(f"These columns describe the rows and are no sites: {name_some([names[k] for k in found])}.")
+    return [column for k, column in enumerate(columns) if k not in found]
 
 
 def _settle_header(table: Table, options: Options) -> Table:
@@ -105,6 +118,8 @@ def _id_column(table: Table, options: Options) -> int | None:
         return None
     columns = _filled_columns(table)
     first, corner = columns[0], table.names[columns[0]]
+    if len(columns) > 2 and _counts_before_ids(table, first, columns[1], bool(options.clients)):
+        return columns[1]
     if not corner or stem_key(corner) in ID or not _holds_costs(table, first) or labels_both_axes(table):
         return first
     if table.top is None:
@@ -117,19 +132,35 @@ def _id_column(table: Table, options: Options) -> int | None:
     }
     if len(styles) == 1 or (table.n_rows == len(columns) and _has_zero_diagonal(table, columns)):
         return None
-    if not options.clients:
+    if not options.clients and not is_bookkeeping(corner):
         warn(f"{table.label}: column {corner!r} was read as the clients' ids. If it holds costs, give --id {NO_COLUMN}")
     return first
 
 
+def _counts_before_ids(table: Table, first: int, second: int, joined: bool) -> bool:
+    """Whether the first column only numbers the rows, and the second names them."""
+    corner, name = table.names[first], table.names[second]
+    if table.top is None or not _holds_costs(table, first) or (corner and not is_bookkeeping(corner)):
+        return False
+    if _holds_only_text(table, second):
+        # Stored results know such rows by their numbers. A file of clients will not, if the numbers have no name.
+        return joined and not corner and first_repeat(list(table.cells_at(second))) is None
+    # Beside a column called "id", "City" may well be a site.
+    keyed = stem_key(name) in ID and stem_key(corner) not in ID and len(table.matching(ID)) == 1
+    labels = not _holds_costs(table, second) and not any(map(is_number, table.cells_at(second)))
+    return (labels or (keyed and _are_ids(list(table.cells_at(second))))) and counts_rows(table.numbers_at(first))
+
+
 def _holds_costs(table: Table, column: int) -> bool:
     sample = list(islice(table.cells_at(column), 20))
-    return all(is_number(cell) or cell.lower() in MISSING for cell in sample)
+    return all(is_number(cell) or cell.lower() in MISSING or FAULT.fullmatch(cell) for cell in sample)
 
 
 def _holds_only_text(table: Table, column: int) -> bool:
     has_digits = any(re.search(r"\d|\binf", block.columns[column], re.IGNORECASE) for block in table.blocks)
-    return not has_digits and any(cell.lower() not in MISSING for cell in table.cells_at(column))
+    if has_digits or any(FAULT.search(block.columns[column]) for block in table.blocks):
+        return False
+    return any(cell.lower() not in MISSING for cell in table.cells_at(column))
 
 
 def _has_zero_diagonal(table: Table, columns: list[int]) -> bool:
@@ -146,7 +177,7 @@ def _costs(table: Table, columns: list[int]) -> Floats:
     require_room_for_matrix(table.n_rows, len(columns))
     costs = np.empty((table.n_rows, len(columns)))
     for position, column in enumerate(columns):
-        costs[:, position] = values = table.numbers_at(column)
+        costs[:, position] = values = clear_round_off(table.numbers_at(column))
         check_costs(values, table.where_in(table.names[column]))
     return costs
 
@@ -157,18 +188,9 @@ def _site_ids(table: Table, columns: list[int]) -> list[str]:
     ids = [table.names[k] for k in columns]
     if "" in ids:
         raise InputError(f"{table.label}: column {columns[ids.index('')] + 1} has costs but no site's id above them")
+    if fault := next(filter(FAULT.fullmatch, ids), None):
+        raise InputError(f"{table.label}, the header of column {columns[ids.index(fault)] + 1}: {explain_fault(fault)}")
     if repeat := first_repeat(ids):
         first, second = (columns[k] + 1 for k in repeat)
         raise InputError(f"{table.label}: duplicate site id {ids[repeat[0]]!r}, in columns {first} and {second}")
     return ids
-
-
-def _warn_about_gaps(costs: Floats, client_ids: list[str], site_ids: list[str], label: str) -> None:
-    """People leave out the diagonal, or half, of a symmetric matrix. That is not what an empty cell means here."""
-    if not 1 < len(client_ids) == len(site_ids) or (own := locate(client_ids, site_ids)).min() < 0:
-        return
-    empty = np.isinf(costs)[:, own]
-    if empty.diagonal().all():
-        warn(f"{label}: the diagonal is empty, so no place can serve itself; write 0 there if it can")
-    if len(own) > 2 and not (np.triu(~empty, 1).any() and np.tril(~empty, -1).any()):
-        warn(f"{label}: half of the matrix is empty, and those pairs are unreachable; fill it if it is symmetric")

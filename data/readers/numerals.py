@@ -15,10 +15,11 @@ JOINT = "\0"
 #: It is white space, which `float` and `str.strip` both pass over.
 EXACT = "\f"
 MISSING = frozenset(("", "na", "n/a", "#n/a", "#nv", "#na", "nan", "null", "none", "<na>", "\\n"))
+MISSING |= {"<null>", "(null)", "[null]", "<none>", "nil"}
 MARKS = (".", ",")
 OTHER = {".": ",", ",": "."}
 
-_QUICK_MISSING = dict.fromkeys(("", "NA", "N/A", "#N/A", "null", "NULL", "None"), "nan")
+_QUICK_MISSING = dict.fromkeys(("", "NA", "N/A", "#N/A", "null", "NULL", "None", "<Null>"), "nan")
 _SPELLINGS = str.maketrans({"−": "-", "’": "'", "°": ""})
 _MARKED_CELL = re.compile(r"(?:^|(?<=\0))[^\0.,]*[.,][^\0]*")
 

@@ -1,20 +1,30 @@
 """Tables with a row for each pair of places: long origin-destination tables, and edge lists."""
 
+import re
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 
 from ..arrays import Floats
-from ..build.checks import check_costs, counted, warn
+from ..build.checks import check_costs, clear_round_off, counted, warn
 from ..build.column_names import COST, ENDS, WEIGHT, name_key, split_remark
+from ..build.router_habits import warn_about_habits, warn_about_rivals
 from ..build.shapes import network_distances, pair_distances
+from ..distances.sparse import SparseDistances
 from ..errors import InputError, name_some
 from ..ids import locate
-from .columns import Table
+from ..wording import option
+from .columns import EVIDENCE_CELLS, Table
 from .draft import Draft
+from .numerals import is_number
 from .options import Options
 from .places import Places, Records, warn_about_lookalikes
 
 UNITS = {"km": "km", "m": "m", "metres": "m", "meters": "m", "mi": "mi", "miles": "mi", "ft": "ft"}
 UNITS |= {"min": "min", "mins": "min", "minutes": "min", "s": "s", "sec": "s", "seconds": "s", "h": "h", "hours": "h"}
+#: With one of these words, a name speaks of something other than the trip.
+_NO_MEASURE = {"shape", "rank", "departure", "arrival", "opening", "fixed", "unserved"}
 
 
 def read_pairs(table: Table, options: Options) -> Draft:
@@ -28,10 +38,8 @@ def read_pairs(table: Table, options: Options) -> Draft:
     costs = checked_costs(table, cost)
     for ids in (client_ids, site_ids):
         warn_about_lookalikes(ids, table.label)
-    own = locate(client_ids, site_ids)
-    if len(own) > 1 and own.min() >= 0 and not (own[clients] == sites).any():
-        warn(f"{table.label} pairs no place with itself, so none can serve itself; add such rows with cost 0 if it can")
     distances = pair_distances(client_ids, site_ids, clients, sites, costs, options.rounding or "none")
+    warn_about_habits(distances, client_ids, site_ids, table.label)
     notes = [
         f"Read {counted(len(costs), 'pair')} from {table.label}: {counted(len(client_ids), 'client')} in {client!r}, "
         f"{counted(len(site_ids), 'site')} in {site!r} and costs in {cost!r}."
@@ -48,22 +56,55 @@ def read_pairs(table: Table, options: Options) -> Draft:
     )
 
 
+def add_unreached_sites(draft: Draft, listed: list[str], label: str) -> Places:
+    """A router gives no row for a site that nobody reaches. Such sites of a side file stay, without any pair."""
+    absent = [listed[k] for k in np.flatnonzero(locate(listed, draft.sites.ids) < 0)]
+    # Where most ids are unknown, it is the wrong file or column.
+    if not isinstance(draft.distances, SparseDistances) or not 0 < 2 * len(absent) <= len(listed):
+        return draft.sites
+    warn(f"{draft.label} has no pair for these sites of {label}, so they can serve nobody: {name_some(absent)}")
+    draft.distances = draft.distances.with_idle_sites(len(absent))
+    return replace(draft.sites, ids=[*draft.sites.ids, *absent])
+
+
 def read_edges(table: Table, options: Options) -> Draft:
     tail, head = _ends(table, options, "start", "end")
     ids, (tails, heads) = table.codes(table.names.index(tail), table.names.index(head))
     if table.top and not (options.site or table.find_ends(ENDS)) and {tail, head} & set(ids):
         # The first row names nodes, so it is an edge and no header.
         return read_edges(table.with_top_as_data(), options)
-    cost = cost_column(table, options, [tail, head], (*COST, "weight"))
-    lengths = np.ones(len(tails)) if cost is None else checked_costs(table, cost)
+    backs = _ways_back(table)
+    cost = next(iter(backs)) if len(backs) == 1 and not options.cost else None
+    cost = cost or cost_column(table, options, [tail, head, *backs.values()], (*COST, "weight"))
     warn_about_lookalikes(ids, table.label)
-    if not options.directed and (one_way := table.named("oneway")):
-        warn(f"{table.label}: column {one_way!r} is not used; list each direction as an edge and give --directed")
-    distances = network_distances(len(ids), tails, heads, lengths, not options.directed, options.rounding or "none")
-    ways = f"one-way from {tail!r} to {head!r}" if options.directed else "two-way (--directed makes them one-way)"
+    if cost in backs:
+        tails, heads, two_way = np.concatenate([tails, heads]), np.concatenate([heads, tails]), False
+        lengths = np.concatenate([checked_costs(table, name, negative_closes=True) for name in (cost, backs[cost])])
+        ways = f"one-way, with the way back in {backs[cost]!r} and a negative length for a closed way"
+    else:
+        lengths, two_way = np.ones(len(tails)) if cost is None else checked_costs(table, cost), not options.directed
+        ways = (
+            f"two-way ({option('directed', True)} makes them one-way)"
+            if two_way
+            else f"one-way from {tail!r} to {head!r}"
+        )
+        if unused := next(iter(backs.values()), None) or (two_way and table.named("oneway")):
+            advice = f"list each direction as an edge and give {option('directed', True)}"
+            warn(f"{table.label}: column {unused!r} is not used; {advice}")
+    distances = network_distances(len(ids), tails, heads, lengths, two_way, options.rounding or "none")
     notes = [*network_notes(table.label, len(ids), lengths, ways, cost), *table.notes]
     nodes = Places(ids, id_column=tail)
     return Draft(distances, nodes, nodes, table.label, notes, unit_of(cost or ""), is_network=True)
+
+
+def _ways_back(table: Table) -> dict[str, str]:
+    """For each column such as pgRouting's "cost", the one such as "reverse_cost" that holds the other direction."""
+    names = {name_key(name): name for name in table.names if name}
+    forms = ("reverse{}", "rev{}", "r{}", "{}reverse", "{}rev", "backward{}", "{}backward")
+    measures = {key: name for key, name in names.items() if _names_a_measure(name) or key == "weight"}
+    return {
+        name: names[form.format(key)] for key, name in measures.items() for form in forms if form.format(key) in names
+    }
 
 
 def network_notes(label: str, n_nodes: int, lengths: Floats, ways: str, cost: str | None) -> list[str]:
@@ -83,14 +124,35 @@ def cost_column(table: Table, options: Options, taken: list[str], usual: tuple[s
             raise InputError(f"--cost: column {name!r} of {table.label} holds ids")
         return name
     left = [name for name in table.names if name and name not in taken]
-    found = [name for name in table.matching(usual) if name in left] or [name for name in left if unit_of(name)] or left
+    other_jobs = [table.named(name) for name in (options.capacity, options.existing) if isinstance(name, str)]
+    measures = [
+        name for name in left if name not in other_jobs and _names_a_measure(name) and _has_numbers(table, name)
+    ]
+    found = [name for name in table.matching(usual) if name in left] or [name for name in left if unit_of(name)]
+    found = found or measures or left
     if len(found) > 1:
         raise InputError(f"{table.label}: any of {name_some(found, 12)} could be the cost; choose with --cost")
+    if found:
+        warn_about_rivals(table.label, found[0], [name for name in measures if name != found[0]], option("cost"))
     return found[0] if found else None
 
 
-def checked_costs(table: Table, name: str) -> Floats:
-    check_costs(costs := table.numbers(name), table.where_in(name))
+def _names_a_measure(name: str) -> bool:
+    """Whether a word of the name, as in "Total_TravelTime", speaks of a cost. ArcGIS's Shape_Length is a drawing's."""
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    return bool(unit_of(name) or words & {*COST, "kilometers", "kilometres"}) and not words & _NO_MEASURE
+
+
+def _has_numbers(table: Table, name: str) -> bool:
+    return any(map(is_number, islice(table.cells_at(table.names.index(name)), EVIDENCE_CELLS)))
+
+
+def checked_costs(table: Table, name: str, negative_closes: bool = False) -> Floats:
+    """The column's costs, with NaN where there is no way."""
+    costs = clear_round_off(table.numbers(name))
+    if negative_closes:
+        costs[costs < 0] = np.nan
+    check_costs(costs, table.where_in(name))
     return costs
 
 

@@ -18,8 +18,9 @@ from ..runtime import limits
 from .columns import Block, Table
 from .decoding import load_bytes
 from .delimited import delimited_grid
+from .geojson import is_json, opening_text
 from .grid import Batch, Dialect, Grid
-from .layout import TOTAL, find_header, is_remark, is_units, known_names
+from .layout import TOTAL, find_header, is_remark, is_units, known_names, lacks_corner, stacked_header
 from .numerals import JOINT, is_number
 from .workbook import is_workbook, workbook_grid
 
@@ -48,15 +49,22 @@ def _collector_paused() -> Iterator[None]:
 @_collector_paused()
 def parse_table(data: bytes, name: str, dialect: Dialect, named: Sequence[str] = ()) -> Table:
     """`named` are the columns that the user named, which help to find the header."""
+    if is_json(data):
+        raise InputError(f"{name} is JSON, not a table; save its costs as CSV, or give them to Problem.from_matrix")
     grid, keys = _open_grid(data, name, dialect), {stem_key(column) for column in named}
     batches = _filled(grid)
     rows, lines = _opening(batches, name)
+    if lacks_corner(rows[:HEADER_SEARCH_ROWS], grid.separator, opening_text(data).startswith(b'"')):
+        rows[0] = ["", *rows[0]]
+        grid.notes.append(f"{name}: the header is one cell short, so the first column holds the rows' names.")
     opening = [_trimmed(row) for row in rows[:HEADER_SEARCH_ROWS]]
-    top = find_header(opening, keys)
+    if top := stacked_header(opening) or 0:
+        rows[top] = opening[top] = [opening[top][0], *opening[top - 1][1:]]
+        grid.notes.append(f"{name}: the header is stacked; the columns' names are on {grid.row_word} {lines[top - 1]}.")
+    elif top := find_header(opening, keys):
+        grid.notes.append(f"{name}: the header is on {grid.row_word} {lines[top]}; what is above it was passed over.")
     header, first = _header_cells(opening[top], opening[-1], grid.separator), top + 1
     limits.require_at_most(len(header), limits.COLUMNS, f"columns in {name}")
-    if top:
-        grid.notes.append(f"{name}: the header is on {grid.row_word} {lines[top]}; what is above it was passed over.")
     if first < len(opening) and is_units(opening[first], opening[-1]):
         grid.notes.append(f"{name}: {grid.row_word} {lines[first]} holds units and was passed over.")
         first += 1

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..build.checks import warn
 from ..build.column_names import name_key
 from ..errors import InputError, name_some
 from ..runtime.memory import require_memory
+from .cell_faults import column_number, faulty_cells
 from .decoding import require_room
 from .grid import Batch, Grid
 from .numerals import EXACT, is_number
@@ -38,6 +40,8 @@ def workbook_grid(data: bytes, name: str, sheet: str | None) -> Grid:
         if not wanted:
             raise InputError(f"{name} has no sheet {sheet!r}; its sheets are {name_some(titles, 20)}")
         contents = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in wanted}
+        if data.startswith(_ZIP):
+            _show_faults(data, name, contents)
     tables = [title for title in wanted if _holds_a_table(contents[title])]
     tables = tables or [title for title in wanted if contents[title]] or wanted[:1]
     if len(tables) > 1:
@@ -54,6 +58,21 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value) + EXACT
     return "" if value is None else str(value)
+
+
+def _show_faults(data: bytes, name: str, contents: dict[str, list[list[Any]]]) -> None:
+    """Put a text in each cell that has no value to give. It is refused if the cell is needed."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "content.xml" in archive.namelist() and b'value-type="error"' in archive.read("content.xml"):
+            warn(f"{name} has cells with errors, which may be read as empty; mend them, or save it as xlsx")
+        for title, rows in contents.items():
+            for (row, column), text in faulty_cells(archive, title).items():
+                rows.extend([] for _ in range(row + 1 - len(rows)))
+                rows[row].extend([""] * (column + 1 - len(rows[row])))
+                rows[row][column] = text
+            width = max(map(len, rows), default=0)
+            for cells in rows:
+                cells.extend([""] * (width - len(cells)))
 
 
 def _batches(rows: list[list[Any]]) -> Iterator[Batch]:
@@ -77,7 +96,7 @@ def _require_room_to_unpack(data: bytes, name: str) -> None:
                 for cell in _FILLED_CELL.finditer(archive.read(part)):
                     letters.add(cell[1])
                     height = max(height, int(cell[2]))
-                width = max((sum((c - 64) * 26**k for k, c in enumerate(word[::-1])) for word in letters), default=0)
+                width = max((column_number(word.decode()) for word in letters), default=0)
                 require_memory(48 * height * width, f"a sheet of {name} with {height:,} rows and {width:,} columns")
 
 

@@ -224,9 +224,9 @@ def test_a_missing_file_and_a_folder(tmp_path):
 @pytest.mark.parametrize(
     ("content", "options", "mentions"),
     [
-        (MATRIX, {"format": "matrix", "max_distance": 1.5}, "client '1'|distance of 2 "),
+        (MATRIX, {"format": "matrix", "max_distance": 1.5}, "client '1'|it takes 2 "),
         (MATRIX.replace("2\n", "\n"), {"format": "matrix"}, "reached from client '1'"),
-        (PAIRS + "7,S,,1,9\n", {"max_distance": 1}, "reached from client '7'|of client '1'|distance of 2 "),
+        (PAIRS + "7,S,,1,9\n", {"max_distance": 1}, "reached from client '7'|of client '1'|it takes 2 "),
         (POINTS, {"sites": "x,y\n1,1\n", "max_distance": 2}, "clients 'c', 'b'|8.60233"),
         (EDGES, {"format": "edges", "sites": "node\na\n"}, "clients 'y', 'z'"),
     ],
