@@ -1,25 +1,15 @@
 """Refusing work that cannot fit in memory, before the system kills it."""
 
 import os
-from pathlib import Path
 
 from ..errors import InputError
-
-# Where Linux states a container's allowance, under cgroups v2 and v1.
-CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from .container import memory_quota
 
 
 def memory_limit() -> float:
     """The bytes this process may hope to use; infinite where the system does not say."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limit for limit in limits if limit > 0)
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 0
+    return min(installed, memory_quota()) if installed > 0 else memory_quota()
 
 
 def format_bytes(n_bytes: float) -> str:
