@@ -3,19 +3,25 @@
 import pickle
 import uuid
 import warnings
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Any
 
-from ...data.errors import InputError
+from ...data.errors import InputError, NoSolutionError
 from ...data.problem import Problem
 from .cells import Cell, Row, attempt, failure
 
 CONNECT_SECONDS = 10
+#: A cell, and the row of the cell that it follows.
+Job = tuple[Cell, Row | None]
 
 
 class ClusterExecutor:
-    """Each problem goes to the cluster once, and is let go when its last cell ends."""
+    """Each problem goes to the cluster once, and is let go when its last cell ends.
+
+    When a worker keeps dying, Dask blames every task that it held. Those cells are only suspects: each runs again with
+    the cluster to itself, and fails only if its worker dies then too.
+    """
 
     def __init__(self, address: str, cells: Sequence[Cell]) -> None:
         try:
@@ -32,29 +38,29 @@ class ClusterExecutor:
             warnings.warn(f"the scheduler at {address} has no workers yet; waiting for `dask worker`", stacklevel=2)
         self._address = address
         self._finishing = distributed.as_completed(loop=self._client.loop)
-        self._running: dict[Any, Cell] = {}
+        self._running: dict[Any, Job] = {}
+        self._waiting: deque[Job] = deque()
+        self._suspects: deque[Job] = deque()
         self._problems: dict[int, Any] = {}
         self._cells_left = Counter(id(cell.problem) for cell in cells)
 
     def submit(self, cell: Cell, earlier: Row | None) -> None:
-        import cloudpickle
-
-        # As bytes, the call is neither searched for Dask keys nor unpacked by the scheduler.
-        call = cloudpickle.dumps((cell.work, cell.call_arguments(earlier)))
-        future = self._task(_attempt_packed, self._sent(cell.problem), call)
-        self._running[future] = cell
-        self._finishing.add(future)
+        self._waiting.append((cell, earlier))
 
     def next_outcome(self) -> tuple[Cell, Row]:
-        future = next(self._finishing)
-        try:
-            outcome = future.result()
-        except Exception as error:
-            if future.status != "error":
-                lost = f"lost the Dask scheduler at {self._address}"
-                raise InputError(f"{lost}; run the same command again to resume") from error
-            outcome = failure(error)
-        cell = self._running.pop(future)
+        outcome = None
+        while outcome is None:
+            while self._waiting:
+                self._start(self._waiting.popleft())
+            if alone := not self._running:
+                self._start(self._suspects.popleft())
+            future = next(self._finishing)
+            cell, earlier = self._running.pop(future)
+            outcome = self._outcome(future)
+            if outcome is None and alone:
+                outcome = failure(NoSolutionError("it took its Dask worker down; it may have run out of memory"))
+            elif outcome is None:
+                self._suspects.append((cell, earlier))
         self._cells_left[id(cell.problem)] -= 1
         if not self._cells_left[id(cell.problem)]:
             del self._problems[id(cell.problem)]
@@ -63,9 +69,34 @@ class ClusterExecutor:
     def close(self) -> None:
         self._client.close()
 
+    def _start(self, job: Job) -> None:
+        import cloudpickle
+
+        cell, earlier = job
+        # As bytes, the call is neither searched for Dask keys nor unpacked by the scheduler.
+        call = cloudpickle.dumps((cell.work, cell.call_arguments(earlier)))
+        future = self._task(_attempt_packed, self._sent(cell.problem), call)
+        self._running[future] = job
+        self._finishing.add(future)
+
+    def _outcome(self, future: Any) -> Row | None:
+        """The finished task's row, or None if Dask blames it for a worker's death."""
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker:
+            return None
+        except Exception as error:
+            if future.status != "error":
+                lost = f"lost the Dask scheduler at {self._address}"
+                raise InputError(f"{lost}; run the same command again to resume") from error
+            return failure(error)
+
     def _sent(self, problem: Problem) -> Any:
         # A task, where `scatter` is usual: the scheduler keeps its bytes, so the problem outlives any worker.
-        if id(problem) not in self._problems:
+        # That task can be blamed for a death too, and would then fail every cell that needs it.
+        if id(problem) not in self._problems or self._problems[id(problem)].status == "error":
             self._problems[id(problem)] = self._task(pickle.loads, pickle.dumps(problem))
         return self._problems[id(problem)]
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -103,6 +104,33 @@ def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(dask_cluster, 
     with pytest.raises(InputError, match="lost the Dask scheduler"):
         run_campaign(cells, tmp_path / "second.jsonl", scheduler=address, on_row=lambda *_: scheduler.kill())
     assert len((tmp_path / "second.jsonl").read_text().splitlines()) == 2
+
+
+def test_only_the_cell_that_kills_its_worker_fails(tmp_path):
+    import dask
+
+    def work(problem, number, earlier=None):
+        # The first cell to start is the guilty one, so the others are all unfinished when it strikes.
+        with suppress(FileExistsError):
+            (tmp_path / "guilty").symlink_to(str(number))
+        if os.readlink(tmp_path / "guilty") == str(number):
+            (tmp_path / "struck").write_text(str(os.getpid()))
+            os._exit(1)
+        while not (tmp_path / "struck").exists() or (tmp_path / "struck").read_text() in ("", str(os.getpid())):
+            time.sleep(0.01)
+        return {"done": True}
+
+    problem = Problem.from_matrix([[1]])
+    cells = [Cell(work, problem, {}, {"number": number}) for number in range(6)]
+    cells += [Cell(work, problem, {}, {"number": 6 + number}, cell) for number, cell in enumerate(cells)]
+    # Dask then gives up at the first death, and has handed every waiting cell to the worker by that time.
+    settings = {"distributed.scheduler.allowed-failures": 0, "distributed.scheduler.worker-saturation": "inf"}
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    with dask.config.set(settings), distributed.LocalCluster(n_workers=1, threads_per_worker=2, **place) as local:
+        rows = run_campaign(cells, scheduler=local.scheduler_address)
+    guilty = int(os.readlink(tmp_path / "guilty"))
+    assert [number for number, row in enumerate(rows) if not row.get("done")] == [guilty]
+    assert "took its Dask worker down" in rows[guilty]["error"]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
