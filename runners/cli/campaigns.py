@@ -57,6 +57,9 @@ class Campaign:
             kept = f"run the same command to resume from {journal}" if journal else "give --journal to keep the rows"
             terminal.complain("interrupted", f"{reporter.done} of {counted(len(cells), 'cell')} finished; {kept}")
             raise
+        if journal is None:
+            # The rows exist nowhere else until they are shown or drawn.
+            terminal.interrupts.hold()
         if reporter.resumed and not quiet:
             terminal.complain("note", f"{counted(reporter.resumed, 'cell')} came from {journal}; --fresh reruns them")
         if all(row["error"] for row in rows):

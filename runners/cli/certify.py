@@ -47,19 +47,19 @@ def certify(
     delivery = Delivery(file.name, out, plot, [*reading.files(file), Path(solution) if in_file else None], quiet)
     settings: dict[str, Any] = {"kind": kind, "method": method, "form": form, "p": p, **vars(limits)}
     settings["parameters"] = parse_parameters(parameters)
-    with terminal.Interrupts() as interrupts:
-        from ...data.readers.options import split_list
-        from ..certify.certify import certify
-        from ..outputs.service import Service
+    from ...data.readers.options import split_list
+    from ..certify.certify import certify
+    from ..engine.supervisor import stopping_when
+    from ..outputs.service import Service
 
-        problem = reading.read(file)
-        if not (in_file or "," in solution or solution.isdigit() or solution in problem.site_ids):
-            raise InputError(f"--solution {solution} is neither a file nor the id of a site")
-        delivery.prepare(problem)
-        given = solution if in_file else split_list(solution)
+    problem = reading.read(file)
+    if not (in_file or "," in solution or solution.isdigit() or solution in problem.site_ids):
+        raise InputError(f"--solution {solution} is neither a file nor the id of a site")
+    delivery.prepare(problem)
+    given = solution if in_file else split_list(solution)
+    with stopping_when(terminal.interrupts.hold):
         found = certify(problem, given, **settings, progress=not quiet, started=terminal.started)
-        interrupts.hold()
-        delivery.deliver(Service(problem, found.result), lambda service: _verdict(found, service))
+    delivery.deliver(Service(problem, found.result), lambda service: _verdict(found, service))
 
 
 def _verdict(found: "Certification", ours: "Service") -> str:

@@ -10,6 +10,7 @@ from ...data.errors import InputError
 from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.tables import write_csv
 from . import terminal
+from .generated_files import generated_files
 from .options import Quiet
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def generate(
         Path | None, _option("--nodes", "FILE.csv", "For roads: also write the junctions' places.")
     ] = None,
     seed: Annotated[int, _option("--seed", "N", "The same seed gives the same instance.")] = 0,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that `generate` did not write.")] = False,
     quiet: Quiet = False,
 ) -> None:
     """Write a seeded random instance."""
@@ -46,7 +48,11 @@ def generate(
         check_suffix(path, [".csv"])
     check_outputs([out, nodes])
     problem = _make(kind, n, seed, {name: value for name, value in given.items() if value is not None})
-    flags = _write_roads(problem, out, nodes) if kind == "roads" else _write_points(problem, out)
+    with generated_files([out, nodes] if nodes else [out], force) as scratches:
+        flags = _write_roads(problem, scratches[0]) if kind == "roads" else _write_points(problem, scratches[0])
+        if nodes is not None:
+            _write_junctions(problem, scratches[1])
+            flags += f" --clients {nodes}"
     if not quiet:
         terminal.say(f"{problem.notes[0]}\nSolve it with: pmedian solve {out} -p {problem.p or min(n, 10)}{flags}")
 
@@ -81,17 +87,19 @@ def _write_points(problem: "Problem", out: Path) -> str:
     return flags
 
 
-def _write_roads(problem: "Problem", out: Path, nodes: Path | None) -> str:
+def _write_roads(problem: "Problem", out: Path) -> str:
     from ...data.distances.network import NetworkDistances
 
-    assert isinstance(problem.distances, NetworkDistances) and problem.client_positions is not None
+    assert isinstance(problem.distances, NetworkDistances)
     arcs = problem.distances.incoming.tocoo()
     once = arcs.row < arcs.col
     edges = zip((arcs.row[once] + 1).tolist(), (arcs.col[once] + 1).tolist(), arcs.data[once].tolist(), strict=True)
     write_csv(out, ["u", "v", "seconds"], edges)
-    if nodes is None:
-        return " --cost seconds"
+    return " --cost seconds"
+
+
+def _write_junctions(problem: "Problem", out: Path) -> None:
+    assert problem.client_positions is not None
     write_csv(
-        nodes, ["id", "x", "y"], zip(problem.client_ids, *problem.client_positions.round(1).T.tolist(), strict=True)
+        out, ["id", "x", "y"], zip(problem.client_ids, *problem.client_positions.round(1).T.tolist(), strict=True)
     )
-    return f" --cost seconds --clients {nodes}"

@@ -1,14 +1,12 @@
 """The `pmedian` command: its subcommands, and how errors and warnings become lines and exit codes."""
 
 import gc
-import io
 import os
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -26,6 +24,7 @@ from .generate import generate
 from .options import spread_groups
 from .report import report
 from .solve import solve
+from .streams import guarded_streams, prepare_streams
 from .study import study
 from .verify import verify
 from .warmup import warmup
@@ -44,15 +43,12 @@ COMMANDS: list[Callable[..., None]] = [
     demo,
     warmup,
 ]
-BROKEN_PIPE = 141
 
 
 def main() -> NoReturn:
     # Importing Numba makes some 100,000 lasting objects, which the collector would scan again and again.
     gc.set_threshold(200_000, 10, 10)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     _exit(run_command(sys.argv[1:], LAUNCHED))
 
 
@@ -60,15 +56,19 @@ def run_command(arguments: Sequence[object], started: float | None = None) -> in
     """Run one command line in this process, and return its exit code."""
     terminal.started = time.monotonic() if started is None else started
     words = [str(word) for word in arguments] or ["--help"]
-    with warnings.catch_warnings(), speaking_flags():
+    with warnings.catch_warnings(), speaking_flags(), guarded_streams() as stdout, terminal.interrupts.caught():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
         try:
             code = _build_app(words[0])(words, prog_name="pmedian", standalone_mode=False) or 0
-            sys.stdout.flush()
         except (Exception, KeyboardInterrupt) as error:
             code = _report(error)
-    return code
+        terminal.interrupts.hold()
+        stdout.flush()
+        if stdout.fault:
+            terminal.complain("error", f"cannot write to standard output: {stdout.fault.strerror}")
+            code = code or InputError.exit_code
+    return terminal.SIGNALLED + terminal.interrupts.received if terminal.interrupts.received else code
 
 
 def _build_app(first_word: str) -> typer.Typer:
@@ -102,10 +102,11 @@ def _report(error: BaseException) -> int:
     if isinstance(error, PMedianError):
         terminal.complain("rejected" if isinstance(error, VerificationError) else "error", error)
         return error.exit_code
+    if isinstance(error, typer.Abort) and isinstance(error.__context__, EOFError):
+        # Typer takes any EOFError for Ctrl-D at a prompt, and no command prompts.
+        raise error.__context__
     if isinstance(error, KeyboardInterrupt | typer.Abort):
         return terminal.INTERRUPTED
-    if isinstance(error, BrokenPipeError):
-        return BROKEN_PIPE
     if isinstance(error, MemoryError):
         terminal.complain("error", f"the problem does not fit in the memory available. {error}".strip())
     elif isinstance(error, OSError):
@@ -120,11 +121,8 @@ def _report(error: BaseException) -> int:
 
 
 def _exit(code: int) -> NoReturn:
-    if code in (terminal.INTERRUPTED, BROKEN_PIPE) or _work_abandoned():
+    if code > terminal.SIGNALLED or _work_abandoned():
         # An orderly exit would wait for the kernel, the compiler or HiGHS, whose answer nobody needs any more.
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(OSError):
-                stream.flush()
         os._exit(code)
     gc.freeze()
     sys.exit(code)

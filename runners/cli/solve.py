@@ -37,13 +37,13 @@ def solve(
     delivery = Delivery(file.name, out, plot, [*reading.files(file), start], quiet)
     settings: dict[str, Any] = {"kind": kind, "method": method, "start": start, **vars(limits)}
     settings["parameters"] = parse_parameters(parameters)
-    with terminal.Interrupts() as interrupts:
-        from ..engine.solve import solve
-        from ..outputs.service import Service
-        from ..outputs.summary import summary
+    from ..engine.solve import solve
+    from ..engine.supervisor import stopping_when
+    from ..outputs.service import Service
+    from ..outputs.summary import summary
 
-        problem = reading.read(file)
-        delivery.prepare(problem)
+    problem = reading.read(file)
+    delivery.prepare(problem)
+    with stopping_when(terminal.interrupts.hold):
         result = solve(problem, p, **settings, progress=not quiet, started=terminal.started)
-        interrupts.hold()
-        delivery.deliver(Service(problem, result), summary)
+    delivery.deliver(Service(problem, result), summary)

@@ -1,18 +1,19 @@
-"""A command's dealings with its user: complaints, Ctrl-C, and the moment from which a time limit counts."""
+"""A command's dealings with its user: complaints, requests to stop, and the moment from which a time limit counts."""
 
-import os
 import signal
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-import typer
-
-from ...data.errors import PMedianError
 from ..outputs.text import printable
 
-INTERRUPTED = 130
+# Ctrl-C; `kill`, a batch system or a container's end; a closed terminal; Ctrl-Break on Windows.
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+# As in a shell, a command that a signal stopped exits with this plus the signal's number.
+SIGNALLED = 128
+INTERRUPTED = SIGNALLED + signal.SIGINT
 WINDING_DOWN_SECONDS = 3.0
 
 #: A `time.monotonic()` reading, set when a command begins.
@@ -20,48 +21,50 @@ started = time.monotonic()
 
 
 def say(text: str) -> None:
-    """Print on standard output. A reader that has gone, such as `head`, must not cost the user the solve."""
-    try:
-        print(text, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    """Print on standard output, at once."""
+    print(text, flush=True)
 
 
 def complain(level: str, message: object) -> None:
     """One line on standard error, whatever the message holds."""
-    with suppress(OSError):
-        print(f"{level}: {printable(message)}", file=sys.stderr, flush=True)
+    print(f"{level}: {printable(message)}", file=sys.stderr, flush=True)
 
 
 class Interrupts:
-    """Lets Ctrl-C break into the work, but not into its winding down or the writing of its result.
+    """Lets a signal break into the work as Ctrl-C does, but not into its winding down or the writing of its result.
 
     An impatient second press would otherwise lose the result that the first one asked for.
     """
 
     def __init__(self) -> None:
-        self.pressed, self.held, self._deaf_until = False, False, 0.0
+        #: The number of the first signal, or 0.
+        self.received = 0
+        self._held, self._deaf_until = False, 0.0
 
-    def __enter__(self) -> "Interrupts":
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        """Take the stop signals for one command. One that is ignored, as under `nohup`, or handled stays so."""
+        self.received, self._held, self._deaf_until = 0, False, 0.0
         in_charge = threading.current_thread() is threading.main_thread()
-        self._installed = in_charge and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if self._installed:
-            signal.signal(signal.SIGINT, self._press)
-        return self
+        usual = (signal.SIG_DFL, signal.default_int_handler)
+        ours = [number for number in STOP_SIGNALS if in_charge and signal.getsignal(number) in usual]
+        before = {number: signal.signal(number, self._receive) for number in ours}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
-    def hold(self) -> None:
-        self.held = True
+    def hold(self) -> bool:
+        """There is work to lose: from now on a signal is only noted. Returns whether one has come."""
+        self._held = True
+        return bool(self.received)
 
-    def _press(self, *_: object) -> None:
-        self.pressed = True
-        if not self.held and time.monotonic() > self._deaf_until:
+    def _receive(self, number: int, _frame: object) -> None:
+        self.received = self.received or number
+        if not self._held and time.monotonic() > self._deaf_until:
             self._deaf_until = time.monotonic() + WINDING_DOWN_SECONDS
             raise KeyboardInterrupt
 
-    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        if self._installed:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-        if self.pressed:
-            if isinstance(error, PMedianError):
-                complain("error", error)
-            raise typer.Exit(INTERRUPTED)
+
+interrupts = Interrupts()

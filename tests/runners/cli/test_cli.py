@@ -19,7 +19,7 @@ SOLVE = "solve towns.csv -p 2"
 # A method that finds one solution and then never looks at the run again, like a solver stuck in presolve.
 STUCK = """
     import threading, sys
-    from pmedian.runners import solve
+    from pmedian.runners.engine import solve
     from pmedian.runners.cli.main import main
 
     def stuck(run):
