@@ -36,7 +36,7 @@ def find_packing(run: Run, search: WindowSearch, persist: bool = False) -> None:
         plan = construction.pack_tightly(problem, construction.largest_sites(problem, run.p, plan.sites))
         repair(run, search, plan)
     if run.solution is None and not run.over:
-        _ask_highs(run, plan, persist or run.time_limit is not None)
+        _ask_highs(run, plan.sites, persist or run.time_limit is not None)
 
 
 def _first_sites(run: Run, search: WindowSearch) -> Ints | None:
@@ -63,14 +63,14 @@ def repair(run: Run, search: WindowSearch, plan: Plan, rounds: int = REPAIR_ROUN
     search.offer(plan, "repair")
 
 
-def _ask_highs(run: Run, plan: Plan, persist: bool) -> None:
+def _ask_highs(run: Run, preferred: Ints, persist: bool) -> None:
     from ....models.highs import Status
     from ....models.size import MOST_PAIRS, count_pairs
     from .highs import solve_on_highs
 
-    # When every pair is allowed, only the sizes of the sites matter, and the plan has the largest.
+    # When every pair is allowed, only the sizes of the sites matter: if the largest cannot hold the loads, none can.
     problem, complete = run.problem, run.problem.distances.complete
-    sites = np.sort(plan.sites) if complete else np.arange(problem.n_sites)
+    sites = np.sort(construction.largest_sites(problem, run.p, preferred)) if complete else np.arange(problem.n_sites)
     if (problem.n_clients * run.p if complete else count_pairs(problem)) > (MOST_PAIRS if persist else PACKING_PAIRS):
         run.note("packing", "the packing model is too large for HiGHS")
         return
