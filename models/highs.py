@@ -12,9 +12,11 @@ from typing import Any
 
 import highspy
 import numpy as np
+from pyomo.core import Suffix
 
 from ..data.arrays import Floats
 from ..data.errors import InputError
+from .conditioning import DelicateRows, capped_costs
 from .standard_form import StandardForm, compile_model
 
 POLL_SECONDS = 0.05
@@ -23,6 +25,8 @@ PATIENCE_SECONDS = 0.25
 THREAD_NAME = "pmedian-highs"
 # A variable this close to a whole number counts as one.
 WHOLE = 1e-7
+# A model is solved again with capped costs if tolerances took this share of the bound, and the cap helps this much.
+BLURRED, WORTH_RESCALING = 1e-7, 4
 
 _Reported = highspy.HighsModelStatus
 _LIMITS = (_Reported.kTimeLimit, _Reported.kInterrupt, _Reported.kSolutionLimit, _Reported.kIterationLimit)
@@ -68,6 +72,9 @@ def solve_model(
 ) -> Outcome:
     """Minimise a linear Pyomo model, and leave the best solution found in its variables.
 
+    A row over binary variables holds as a capacity does, however many magnitudes its coefficients span, and costs
+    that dwarf the optimum do not blur it. Either may take a second run of HiGHS: see `conditioning`.
+
     Several threads may call this at once, each with its own model.
 
     Args:
@@ -87,16 +94,102 @@ def solve_model(
         return Outcome(Status.OPTIMAL, form.offset, form.offset)
     if should_stop() or time.monotonic() >= deadline:
         return Outcome(Status.NOTHING_FOUND)
-    search = (_Dive if dive else _Search)(form, cutoff)
-    limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap * search.scale, "objective_bound": cutoff * search.scale}
-    if node_limit is not None:
-        limits["mip_max_nodes"] = node_limit
-    search.configure(limits | {"time_limit": max(0.0, deadline - time.monotonic())} | dict(options or {}))
-    if warm_start:
-        search.start_from_values()
-    began = time.monotonic()
-    outcome = search.run(lambda: should_stop() or time.monotonic() >= deadline, on_solution)
-    return replace(outcome, solve_seconds=time.monotonic() - began)
+
+    def must_stop() -> bool:
+        return should_stop() or time.monotonic() >= deadline
+
+    began, best = time.monotonic(), _Incumbent(form, on_solution)
+    start = np.array([variable.value for variable in form.variables], float) if warm_start else None
+    stated: StandardForm | None = best.delicate.loosened()
+    bound, proved = -math.inf, False
+    while stated is not None:
+        search = (_Dive if dive else _Search)(stated, cutoff)
+        limits = {"mip_abs_gap": absolute_gap * search.scale, "objective_bound": cutoff * search.scale}
+        limits |= {"mip_rel_gap": gap} | ({} if node_limit is None else {"mip_max_nodes": node_limit})
+        search.configure(limits | {"time_limit": max(0.0, deadline - time.monotonic())} | dict(options or {}))
+        search.start_from(start if best.values is None else best.values)
+        outcome = search.run(must_stop, best.consider)
+        if outcome.status is Status.INFEASIBLE and best.values is None:
+            return replace(outcome, solve_seconds=time.monotonic() - began)
+        honest = search.best is None or best.consider(search.best, final=True)
+        proved = honest and outcome.status is Status.OPTIMAL
+        bound = bound if outcome.status is Status.INFEASIBLE else max(bound, outcome.bound)
+        if dive or must_stop():
+            break
+        stated = _rescaled(search, min(best.objective, cutoff), bound, gap) if honest else best.insist(stated)
+    status = Status.NOTHING_FOUND if best.values is None else Status.OPTIMAL if proved else Status.FEASIBLE
+    outcome = Outcome(status, best.objective, min(bound, best.objective), time.monotonic() - began)
+    best.load()
+    load_prices(model, max(0.0, deadline - time.monotonic()))
+    return outcome
+
+
+def load_prices(model: Any, seconds: float = math.inf) -> None:
+    """Fill the model's suffixes `dual` and `rc`, if it has them, from the optimum of its linear relaxation."""
+    if not (suffixes := price_suffixes(model)):
+        return
+    for suffix in suffixes:
+        suffix.clear()
+    if (form := compile_model(model)) is None or not form.variables:
+        return
+    search = _Search(replace(form, integer=np.zeros_like(form.integer)), math.inf)
+    search.configure({"time_limit": seconds})
+    if search.run(lambda: False, lambda _: None).status is not Status.OPTIMAL:
+        return
+    found = search.highs.getSolution()
+    prices = {"dual": (form.constraints, found.row_dual), "rc": (form.variables, found.col_dual)}
+    for suffix in suffixes:
+        for owner, price in zip(*prices[suffix.local_name], strict=True):
+            suffix[owner] = suffix.get(owner, 0.0) + price / search.scale
+
+
+def price_suffixes(model: Any) -> list[Any]:
+    """Those of the suffixes `dual` and `rc` that the model asks a solver to fill."""
+    named = (model.component(name) for name in ("dual", "rc"))
+    return [suffix for suffix in named if isinstance(suffix, Suffix) and suffix.import_enabled()]
+
+
+class _Incumbent:
+    """The best solution that holds in the model as it was given, whichever restatement HiGHS found it in."""
+
+    def __init__(self, form: StandardForm, on_solution: Callable[[], object] | None) -> None:
+        self.form, self.on_solution, self.delicate = form, on_solution, DelicateRows(form)
+        self.values: Floats | None = None
+        self.objective, self.insisting = math.inf, False
+
+    def consider(self, values: Floats, final: bool = False) -> bool:
+        """Keep the solution if it is no worse. Returns False if it breaks a row that was loosened."""
+        form = self.form
+        values = values[: len(form.costs)]
+        values = np.where(form.integer, np.rint(values), values)
+        # Rows in digits are exact, so that only the order of a sum could fault their solutions.
+        if not (self.insisting or self.delicate.hold(values)):
+            return False
+        if (objective := float(form.costs @ values) + form.offset) <= self.objective:
+            self.values, self.objective = values, objective
+            if self.on_solution is not None and not final:
+                self.load()
+                self.on_solution()
+        return True
+
+    def insist(self, stated: StandardForm) -> StandardForm:
+        """The model with exact rows in place of the loosened ones."""
+        self.insisting = True
+        return self.delicate.in_digits(stated.costs)
+
+    def load(self) -> None:
+        if self.values is not None:
+            for variable, value in zip(self.form.variables, self.values.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+
+
+def _rescaled(search: "_Search", known: float, bound: float, gap: float) -> StandardForm | None:
+    """The model with capped costs, if a "no route" cost pushed the others under the tolerances. Else None."""
+    form, blur = search.form, max(BLURRED, gap) * abs(known)
+    if not math.isfinite(known) or search.tolerance <= BLURRED * abs(known) or known - bound <= blur:
+        return None
+    costs = capped_costs(form.costs, form.lower, form.upper, known - form.offset)
+    return replace(form, costs=costs) if cost_scale(costs) >= WORTH_RESCALING * search.scale else None
 
 
 def cost_scale(costs: Floats) -> float:
@@ -113,6 +206,8 @@ class _Search:
 
     def __init__(self, form: StandardForm, cutoff: float) -> None:
         self.form, self.cutoff, self.scale = form, cutoff, cost_scale(form.costs)
+        # HiGHS prunes within 1e-6, and lets each column's reduced cost err by 1e-7.
+        self.tolerance = (1e-6 + 1e-7 * len(form.costs)) / self.scale if form.costs.any() else 0.0
         self.best: Floats | None = None
         self.dual_bound = -math.inf
         self.stopping = False
@@ -129,20 +224,18 @@ class _Search:
             form.integer.astype(np.int32),
         )
         if status == highspy.HighsStatus.kError:
-            raise InputError("HiGHS rejects the model: a coefficient or a bound is not a number, or is too large")
+            raise InputError("HiGHS rejects the model: a coefficient or a bound is too large")
 
     def configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
             if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise InputError(f"HiGHS has no option {name!r} that takes the value {value!r}")
 
-    def start_from_values(self) -> None:
-        values = np.array([variable.value for variable in self.form.variables], float)
-        known = np.flatnonzero(~np.isnan(values)).astype(np.int32)
-        if len(known):
+    def start_from(self, values: Floats | None) -> None:
+        if values is not None and len(known := np.flatnonzero(~np.isnan(values)).astype(np.int32)):
             self.highs.setSolution(len(known), known, values[known])
 
-    def run(self, must_stop: Callable[[], bool], on_solution: Callable[[], object] | None) -> Outcome:
+    def run(self, must_stop: Callable[[], bool], on_solution: Callable[[Floats], object]) -> Outcome:
         threading.Thread(target=self._work, name=THREAD_NAME, daemon=True).start()
         abandon_at = math.inf
         try:
@@ -156,9 +249,7 @@ class _Search:
                 if values is None:
                     return self._final_outcome()
                 self.best = values
-                if on_solution is not None:
-                    self._load(values)
-                    on_solution()
+                on_solution(values)
             return self._outcome(proved=False)
         finally:
             self.stopping = True
@@ -206,19 +297,11 @@ class _Search:
     def _outcome(self, proved: bool) -> Outcome:
         objective = math.inf if self.best is None else float(self.form.costs @ self.best) + self.form.offset
         bound = min(self.dual_bound / self.scale, self.cutoff, objective)
-        # HiGHS prunes within 1e-6, and lets each column's reduced cost err by 1e-7.
-        tolerance = (1e-6 + 1e-7 * len(self.form.costs)) / self.scale if self.form.costs.any() else 0.0
-        margin = tolerance + 1e-9 * abs(bound) + 1e-13 * abs(self.form.offset)
+        margin = self.tolerance + 1e-9 * abs(bound) + 1e-13 * abs(self.form.offset)
         bound = bound - margin if math.isfinite(bound) and math.isfinite(self.dual_bound) else -math.inf
         if self.best is None:
             return Outcome(Status.NOTHING_FOUND, bound=bound)
-        self._load(self.best)
         return Outcome(Status.OPTIMAL if proved and objective <= self.cutoff else Status.FEASIBLE, objective, bound)
-
-    def _load(self, values: Floats) -> None:
-        values = np.where(self.form.integer, np.rint(values), values)
-        for variable, value in zip(self.form.variables, values.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
 
 
 class _Dive(_Search):

@@ -25,6 +25,8 @@ from .standard_form import building, weighted_sum
 
 # A larger set is written as its parent's z and the sites that it adds, so that the model stays linear in the pairs.
 LONGEST_SUM = 24
+# A step this many times the usual one keeps its z: as a constant less a gain, it would round the other costs away.
+DWARFING = 2**20
 # The relaxation is nearly integral and the start is good, so HiGHS's general-purpose searches cost more than they find.
 RADIUS_OPTIONS = {"mip_heuristic_run_feasibility_jump": False, "mip_detect_symmetry": False}
 
@@ -44,6 +46,8 @@ def radius_model(levels: Levels, sites: Ints, p: int, forced: Ints = NO_SITES) -
     weight = np.where(required, 0.0, levels.weight)
     # For a set of one site z is 1 - y, and needs no variable.
     single = (levels.end - levels.first == 1) & ~required
+    if weight.any():
+        single &= weight <= DWARFING * np.quantile(weight[weight > 0], 0.25)
     gains = np.bincount(levels.sites[levels.first[single]], weight[single], len(sites))
     written = np.flatnonzero(~single)
     with building():

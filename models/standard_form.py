@@ -45,10 +45,16 @@ class StandardForm:
     lower: Floats
     upper: Floats
     integer: Flags
+    #: The Pyomo constraint of each row. One with two sides may have two rows.
+    constraints: list[Any]
+
+
+class UnsuitedError(InputError):
+    """The model is not one that HiGHS takes, though another solver may."""
 
 
 def compile_model(model: Any) -> StandardForm | None:
-    """None if a constraint without free variables is violated."""
+    """None if a constraint without free variables is violated. What no solver could honour is an InputError."""
     mixed = {"format": 3} if "format" in LinearStandardFormCompiler.CONFIG else {"mixed_form": True}
     try:
         with building():
@@ -56,11 +62,16 @@ def compile_model(model: Any) -> StandardForm | None:
     except InfeasibleConstraintException:
         return None
     except (ValueError, PyomoException) as error:
-        raise InputError(f"HiGHS takes linear models only: {error}") from error
-    if len(form.objectives) != 1 or not form.objectives[0].is_minimizing():
-        raise InputError("the model must have exactly one active objective, to be minimised")
+        raise UnsuitedError(f"HiGHS takes linear models only: {error}") from error
     sides, rhs = np.array([row.bound_type for row in form.rows], int), np.array(form.rhs, float)
-    lower, upper = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2).T
+    _require_numbers(form, rhs)
+    integer = _integrality(form.columns)
+    try:
+        lower, upper = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2).T
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    if len(form.objectives) != 1 or not form.objectives[0].is_minimizing():
+        raise UnsuitedError("the model must have exactly one active objective, to be minimised")
     return StandardForm(
         variables=form.columns,
         costs=form.c.toarray()[0].astype(float),
@@ -70,5 +81,32 @@ def compile_model(model: Any) -> StandardForm | None:
         row_upper=np.where(sides >= 0, rhs, np.inf),
         lower=np.where(np.isnan(lower), -np.inf, lower),
         upper=np.where(np.isnan(upper), np.inf, upper),
-        integer=np.array([variable.is_integer() for variable in form.columns], bool),
+        integer=integer,
+        constraints=[row.constraint for row in form.rows],
     )
+
+
+def _require_numbers(form: Any, rhs: Floats) -> None:
+    """A solver takes a comparison with NaN for false, and would call the model infeasible."""
+    for matrix, constants, name_of in (
+        (form.A, rhs, lambda row: f"constraint {form.rows[row].constraint.name}"),
+        (form.c, np.array(form.c_offset, float), lambda row: f"objective {form.objectives[row].name}"),
+    ):
+        if not np.isfinite(matrix.data).all():
+            entries = matrix.tocoo()
+            at = np.isfinite(entries.data).argmin()
+            place = f"{form.columns[entries.col[at]].name} in the {name_of(entries.row[at])}"
+            raise InputError(f"the coefficient of {place} is {entries.data[at]}, not a finite number")
+        if np.isnan(constants).any():
+            raise InputError(f"the {name_of(np.isnan(constants).argmax())} has a constant that is nan, not a number")
+
+
+def _integrality(variables: list[Any]) -> Flags:
+    integer = np.array([variable.is_integer() for variable in variables], bool)
+    for variable in (variables[column] for column in np.flatnonzero(~integer).tolist()):
+        if not variable.is_continuous():
+            raise InputError(
+                f"the domain of {variable.name} is neither an interval nor a run of whole numbers, and solvers know "
+                "no other: write it as a start plus a step times a whole variable, or choose its value with binaries"
+            )
+    return integer

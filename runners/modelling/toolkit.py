@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConstraintList
+from pyomo.core import ConstraintList, Objective
 
 from ...data.arrays import Ints
 from ...data.errors import InfeasibleError, InputError, NoSolutionError
@@ -126,7 +126,8 @@ class Model:
         """Offer the bounds that hold, and return the settings that say what they hold for."""
         if self._formulation.certificate is not None:
             run.offer_certificate(self._formulation.certificate, "subgradient")
-        same_objective = self.pyomo.cost.active and self.pyomo.cost.expr is self._cost
+        cost, active = self.pyomo.cost, list(self.pyomo.component_data_objects(Objective, active=True))
+        same_objective = len(active) == 1 and cost.active and cost.is_minimizing() and cost.expr is self._cost
         if not (self._formulation.whole and same_objective):
             run.note("model", "the solver's bound is for a reduced model or another objective, and is not reported")
             return {"model_bound": outcome.bound if math.isfinite(outcome.bound) else None}

@@ -1,0 +1,127 @@
+"""Restating a model whose numbers span more magnitudes than a solver's tolerances do.
+
+Every restatement is a relaxation, so its bound and its "infeasible" hold for the model as it was given.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..data.arrays import Floats, Ints
+from ..data.solution import CAPACITY_TOLERANCE
+from .standard_form import StandardForm
+
+# Whole coefficients up to this size are safe: times HiGHS's tolerance of 1e-6, they stay far below one unit.
+LARGEST_SAFE = 2**16
+# A loosened row gives away this share of its largest coefficient. Less risks a lost fit, more a second solve.
+SLACK = 2.0**-16
+# A loosened row's largest coefficient is about 2 to this power, which lifts its slack clear of the tolerance.
+LOOSE_BITS = 10
+# An exact row is written in digits of this many bits, down to so many bits below what it allows.
+DIGIT_BITS, EXACT_BITS = 12, 47
+
+
+def capped_costs(costs: Floats, lower: Floats, upper: Floats, known: float) -> Floats:
+    """The costs, with those that dwarf a `known` value of costs @ x lowered to where they still rule a column out."""
+    used = costs != 0
+    least = float(costs[used] @ np.where(costs > 0, lower, upper)[used])
+    return np.where(lower == 0, np.minimum(costs, 2 * max(known - least, 0)), costs)
+
+
+class _Row(NamedTuple):
+    """coefficients @ x[columns] <= most."""
+
+    columns: Ints
+    coefficients: Floats
+    most: float
+
+
+class DelicateRows:
+    """The rows over binary variables, such as capacities, whose coefficients are not small whole numbers.
+
+    HiGHS may cut off a solution that fits such a row exactly, and may accept one that is a hair over. So it gets
+    the rows `loosened`, and if its answer then breaks one, `in_digits`, which is exact but slower.
+    """
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form, self.rows = form, list[_Row]()
+        matrix, binary = form.matrix, form.integer & (form.lower >= 0) & (form.upper <= 1)
+        unsafe = (matrix.data != np.rint(matrix.data)) | (np.abs(matrix.data) > LARGEST_SAFE)
+        self.numbers = np.unique(matrix.indices[unsafe])
+        if not len(self.numbers):
+            return
+        self.numbers = np.setdiff1d(self.numbers, matrix.indices[np.repeat(~binary, np.diff(matrix.indptr))])
+        by_row = matrix.tocsr()
+        for number in self.numbers.tolist():
+            entries = slice(by_row.indptr[number], by_row.indptr[number + 1])
+            for sign, most in ((1.0, form.row_upper[number]), (-1.0, -form.row_lower[number])):
+                if most < math.inf:
+                    # What the row allows gets the tolerance of a capacity, so that 0.1 + 0.2 fits 0.3.
+                    signed = sign * by_row.data[entries]
+                    signed[signed < 0] *= 1 + CAPACITY_TOLERANCE
+                    self.rows.append(_Row(by_row.indices[entries], signed, most + abs(most) * CAPACITY_TOLERANCE))
+
+    def hold(self, values: Floats) -> bool:
+        return all(row.coefficients @ values[row.columns] <= row.most for row in self.rows)
+
+    def loosened(self) -> StandardForm:
+        return self._with(list(map(_loosen, self.rows)), [], self.form.costs) if len(self.numbers) else self.form
+
+    def in_digits(self, costs: Floats) -> StandardForm:
+        """Long addition: a row for each digit, joined by whole carries, which are columns after the model's own."""
+        rows, most_carried = [_loosen(row) for row in self.rows], list[int]()
+        for row in self.rows:
+            digits = _digits(row)
+            first = len(self.form.costs) + len(most_carried)
+            for place, (*coefficients, most) in enumerate(digits):
+                carries = {first + place - 1: 1} if place else {}
+                carries |= {first + place: -(2**DIGIT_BITS)} if place < len(digits) - 1 else {}
+                columns = np.array([*row.columns, *carries])
+                rows.append(_Row(columns, np.array([*coefficients, *carries.values()], float), most))
+            most_carried += [len(row.columns)] * (len(digits) - 1)
+        return self._with(rows, most_carried, costs)
+
+    def _with(self, rows: list[_Row], most_carried: list[int], costs: Floats) -> StandardForm:
+        """The model with these rows in place of the delicate ones, and a whole column for each carry."""
+        form, extra = self.form, (0, len(most_carried))
+        kept = np.delete(np.arange(len(form.row_lower)), self.numbers)
+        old, width = form.matrix.tocsr()[kept], len(form.costs) + len(most_carried)
+        starts = np.concatenate([old.indptr, old.nnz + np.cumsum([len(row.columns) for row in rows], dtype=int)])
+        columns = np.concatenate([old.indices, *(row.columns for row in rows)])
+        data = np.concatenate([old.data, *(row.coefficients for row in rows)])
+        matrix = scipy.sparse.csr_array((data, columns, starts), (len(starts) - 1, width)).tocsc()
+        matrix.eliminate_zeros()
+        return replace(
+            form,
+            matrix=matrix,
+            row_lower=np.append(form.row_lower[kept], np.full(len(rows), -np.inf)),
+            row_upper=np.append(form.row_upper[kept], [row.most for row in rows]),
+            costs=np.pad(costs, extra),
+            lower=np.pad(form.lower, extra),
+            upper=np.append(form.upper, most_carried),
+            integer=np.pad(form.integer, extra, constant_values=True),
+        )
+
+
+def _loosen(row: _Row) -> _Row:
+    scale = 2.0 ** (LOOSE_BITS - math.frexp(np.abs(row.coefficients).max())[1])
+    coefficients, slack = row.coefficients * scale, SLACK * 2**LOOSE_BITS
+    tiny = np.abs(coefficients) < slack
+    most = row.most * scale + slack - np.minimum(coefficients[tiny], 0).sum()
+    return _Row(row.columns, np.where(tiny, 0.0, coefficients), most)
+
+
+def _digits(row: _Row) -> list[list[int]]:
+    """The digits of the coefficients and then of `most`, rounded down, lowest place first. The highest has the sign."""
+    allowed = np.abs(np.append(row.coefficients[row.coefficients < 0], row.most))
+    sizes = allowed if allowed.any() else row.coefficients
+    unit = Fraction(2) ** (math.frexp(sizes[sizes > 0].min())[1] - EXACT_BITS)
+    rest, digits = [Fraction(value) // unit for value in (*row.coefficients.tolist(), row.most)], []
+    while max(map(abs, rest)) > 2**DIGIT_BITS:
+        digits.append([value % 2**DIGIT_BITS for value in rest])
+        rest = [value >> DIGIT_BITS for value in rest]
+    return [*digits, rest]
