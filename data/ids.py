@@ -33,6 +33,27 @@ def locate_all(names: Sequence[object], ids: Sequence[str], complaint: str) -> I
     return found
 
 
+def labelled(ids: Sequence[str], names: Sequence[str] | None) -> list[str]:
+    """Places as people should see them: "Birch (4)" where the id 4 has a name."""
+    return [f"{name} ({id})" if name else id for id, name in zip(ids, names, strict=True)] if names else list(ids)
+
+
+def ids_for(wanted: Sequence[object], ids: Sequence[str], names: Sequence[str] | None) -> list[object]:
+    """`wanted`, with each name that is no id replaced by the id of the one place that has it."""
+    found = list(wanted)
+    for k in np.flatnonzero(locate(wanted, ids) < 0).tolist() if names else ():
+        bearers = [id for id, name in zip(ids, names or (), strict=True) if id_key(name) == id_key(wanted[k])]
+        if len(bearers) > 1:
+            raise InputError(f"several sites are called {wanted[k]!r}; give the id of one: {name_some(bearers)}")
+        found[k] = bearers[0] if bearers else wanted[k]
+    return found
+
+
+def could_be_names(texts: Sequence[str]) -> bool:
+    """Names repeat now and then. A status or a category repeats all the time."""
+    return 2 * len(set(texts) - {""}) > len(texts)
+
+
 def first_repeat(ids: Sequence[str]) -> tuple[int, int] | None:
     """The two positions of the first id that occurs twice."""
     seen: dict[str, int] = {}

@@ -15,6 +15,7 @@ from .build.from_matrix import matrix_parts
 from .build.from_points import points_parts
 from .distances.base import Distances, weigh
 from .errors import InputError
+from .ids import locate
 from .solution import Solution
 from .sparse.rows import CostRows
 
@@ -46,6 +47,9 @@ class Problem:
     notes: tuple[str, ...] = ()
     #: The arguments of `read` that give this problem again, as JSON values.
     source: dict[str, Any] = field(default_factory=dict)
+    #: What the places are called, where names repeat and the ids are therefore row numbers. Only outputs use them.
+    client_names: Sequence[str] | None = None
+    site_names: Sequence[str] | None = None
 
     @staticmethod
     def from_points(
@@ -63,14 +67,15 @@ class Problem:
         rounding: str = "none",
         **columns: Any,
     ) -> "Problem":
-        """A problem from an array or data frame with a row for each client. No table of all pairs is built.
+        """A problem from an array, data frame or GeoDataFrame with a row for each client. No table of pairs is built.
 
         Args:
             sites: The candidate sites, in the same form. By default, the points themselves.
             metric: "euclidean", "sqeuclidean", "manhattan", "cosine" or "haversine", which takes (latitude,
                 longitude) and gives km. By default "haversine" for a frame with those columns, else "euclidean".
             weights: What multiplies each client's distance. Like `loads` and `capacities`, it is one number, a
-                number for each in order, a mapping or labelled series by id, or a column's name.
+                number for each in order, a mapping or labelled series by id, or a column's name. A series that has
+                the frame's index is matched to the rows by that index.
             client_ids: Like `site_ids`, kept as text. By default a frame's own, or else "1", "2" and so on.
             existing: Sites that must stay open: their ids, a flag for each site, or a column of flags.
             loads: What each client takes of its site's capacity. By default, its weight.
@@ -159,6 +164,10 @@ class Problem:
         """Whether every cost is a whole number, so that a bound may be rounded up."""
         return self.distances.integral and np.array_equal(self.weights, np.floor(self.weights))
 
+    def names_of(self, site_ids: Sequence[str]) -> list[str] | None:
+        """What these sites are called, if sites have names apart from their ids."""
+        return None if self.site_names is None else [self.site_names[k] for k in locate(site_ids, self.site_ids)]
+
     def costs(self, clients: Ints, sites: Ints) -> Floats:
         """The table of costs between these clients and sites; infinity marks a forbidden pair."""
         return weigh(self.distances.block(clients, sites), self.weights[clients, None])
@@ -191,12 +200,17 @@ class Problem:
         def pick(values: Floats | None, chosen: Ints) -> Floats | None:
             return None if values is None else values[chosen]
 
+        def pick_texts(texts: Sequence[str], chosen: Ints) -> list[str]:
+            return [texts[k] for k in chosen.tolist()]
+
         return replace(
             self,
             distances=self.distances.subset(clients, sites),
             weights=self.weights[clients],
-            client_ids=[self.client_ids[client] for client in clients.tolist()],
-            site_ids=[self.site_ids[site] for site in sites.tolist()],
+            client_ids=pick_texts(self.client_ids, clients),
+            client_names=self.client_names and pick_texts(self.client_names, clients),
+            site_ids=pick_texts(self.site_ids, sites),
+            site_names=self.site_names and pick_texts(self.site_names, sites),
             existing=np.flatnonzero(np.isin(sites, self.existing)),
             loads=pick(self.loads, clients),
             capacities=pick(self.capacities, sites),

@@ -45,6 +45,8 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     trace: list[dict[str, Any]] = field(default_factory=list)
     seconds: float = 0.0
+    #: What the medians are called, where their ids are only row numbers. Files have the field only then.
+    median_names: list[str] | None = None
 
     def __repr__(self) -> str:
         proved = "" if self.gap is None else f", lower bound {self.lower_bound:.10g}, gap {self.gap:.4%}"
@@ -52,6 +54,8 @@ class Result:
 
     def to_json(self) -> str:
         values = {"format_version": FORMAT_VERSION} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        if self.median_names is None:
+            del values["median_names"]
         lines = (f"  {json.dumps(name)}: {json.dumps(value, default=_plain)}" for name, value in values.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -102,7 +106,7 @@ _REQUIRED: dict[str, tuple[type, ...]] = {
     "certificate": (dict, _NULL),
 }
 _OPTIONAL: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(("loads", "utilisation"), (list, _NULL)),
+    **dict.fromkeys(("loads", "utilisation", "median_names"), (list, _NULL)),
     **dict.fromkeys(("input", "settings"), (dict,)),
     "trace": (list,),
     "seconds": (int, float),

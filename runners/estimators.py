@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.arrays import Floats, Ints
 from ..data.build.checks import clear_round_off
+from ..data.build.column_names import AxisOptions, Header
 from ..data.errors import InputWarning
 from ..data.kinds import PMP, SSC, Kind
 from ..data.problem import Problem
@@ -103,11 +104,21 @@ class _BoundedClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             raise KeyboardInterrupt
         return result
 
-    def _on_points(self, points: Floats, **options: Any) -> Problem:
+    def _on_points(self, points: Floats, sites: Floats | None = None, **options: Any) -> Problem:
+        metric = getattr(self, "metric", "euclidean")
+        if metric == "haversine" and self._longitude_first:
+            points, sites = points[:, ::-1], None if sites is None else sites[:, ::-1]
         with warnings.catch_warnings():
             # These hints are for files of places; features may look like anything.
             warnings.simplefilter("ignore", InputWarning)
-            return Problem.from_points(points, metric=getattr(self, "metric", "euclidean"), **options)
+            return Problem.from_points(points, sites=sites, metric=metric, **options)
+
+    @property
+    def _longitude_first(self) -> bool:
+        """The metric takes latitude first, unless the columns' names say otherwise."""
+        names = list(getattr(self, "feature_names_in_", ()))
+        axes = AxisOptions().find(Header("X", names))
+        return axes is not None and list(axes.names) == (names[::-1] if axes.geographic else names)
 
     def _place(self, X: Floats, samples: Ints, result: Result) -> None:
         assert result.centres is not None

@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 from ..distances.metrics import ALIASES
 from ..errors import InputError, InputWarning
 from ..runtime import limits
+from ..wording import option
 
 Where = Callable[[int], str]
 
@@ -68,8 +69,10 @@ def check_costs(values: Floats, where: Where) -> None:
     _refuse(huge, values, where, f"the cost is {{}}, above the limit of {limits.VALUE:g}; {advice}")
 
 
-def check_coordinates(points: Floats, metric: str, where: Where) -> None:
-    """`where` takes a row. Under `haversine` the columns are latitude and longitude."""
+def check_coordinates(points: Floats, metric: str, where: Where, if_projected: str = "") -> None:
+    """`where` takes a row. Under `haversine` the columns are latitude and longitude; `if_projected` is the remedy
+    for numbers that cannot be degrees.
+    """
     for axis in points.T:
         _refuse(np.isnan(axis), axis, where, "a coordinate is missing (NaN)")
         fault = f"a coordinate is {{}}, beyond the limit of {limits.COORDINATE:g}"
@@ -84,14 +87,19 @@ def check_coordinates(points: Floats, metric: str, where: Where) -> None:
     if metric == "haversine":
         if points.shape[1] != 2:
             raise InputError(f"haversine takes latitude and longitude, not {counted(points.shape[1], 'coordinate')}")
-        check_degrees(points[:, 0], points[:, 1], where)
+        check_degrees(points[:, 0], points[:, 1], where, if_projected)
 
 
-def check_degrees(latitudes: Floats, longitudes: Floats, where: Where) -> None:
-    projected = "projected coordinates are x and y, not degrees"
-    swapped = not (np.abs(longitudes) > 90).any() and not (np.abs(latitudes) > 360).any()
-    advice = "are latitude and longitude swapped?" if swapped else projected
-    _refuse(np.abs(latitudes) > 90, latitudes, where, f"latitude {{}} is outside -90 to 90; {advice}")
+def fit_degrees(latitudes: Floats, longitudes: Floats) -> bool:
+    return bool((np.abs(latitudes) <= 90).all() and ((longitudes >= -180) & (longitudes <= 360)).all())
+
+
+def check_degrees(latitudes: Floats, longitudes: Floats, where: Where, if_projected: str) -> None:
+    remedy = if_projected or f"leave out {option('metric', 'haversine')}"
+    projected = f"if these are projected coordinates, such as metres, {remedy}"
+    wrong = np.abs(latitudes) > 90
+    advice = "are latitude and longitude swapped?" if fit_degrees(longitudes[wrong], latitudes[wrong]) else projected
+    _refuse(wrong, latitudes, where, f"latitude {{}} is outside -90 to 90; {advice}")
     outside = (longitudes < -180) | (longitudes > 360)
     _refuse(outside, longitudes, where, f"longitude {{}} is outside -180 to 360; {projected}")
 
@@ -123,4 +131,4 @@ def _refuse(bad: np.ndarray, values: Floats, where: Where, fault: str) -> None:
     if bad.any():
         first, others = int(bad.argmax()), int(bad.sum()) - 1
         more = f" ({others:,} more like it)" if others else ""
-        raise InputError(f"{where(first)}: {fault.format(f'{values.flat[first]:.12g}')}{more}")
+        raise InputError(f"{where(first)}: {fault.replace('{}', f'{values.flat[first]:.12g}', 1)}{more}")

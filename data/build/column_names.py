@@ -1,12 +1,14 @@
 """Finds columns by name: those that the user names, and those with a usual name."""
 
+import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError, name_some
 from ..wording import option
+from .checks import warn
 
 OWN_ID = ("id", "name", "geoid", "osmid", "node", "nodeid", "site", "siteid", "sitename", "clientid", "customerid")
 #: These may be ids too, or something that many rows share.
@@ -17,6 +19,12 @@ Y = ("y", "ycoord", "ycoordinate", "coordy", "pointy", "northing", "northings")
 LATITUDE = ("lat", "latitude", "latdeg", "breitengrad", "latitud", "latitudine")
 LONGITUDE = ("lon", "lng", "long", "longitude", "londeg", "längengrad", "longitud", "longitudine")
 WEIGHT = ("weight", "demand", "population")
+#: Words that suggest a weight within a longer name, and words that then show the column to be something else.
+WEIGHT_WORDS: tuple[str, ...] = (*WEIGHT, "pop", "totpop", "wt", "wgt", "inhabitants", "residents", "households")
+WEIGHT_WORDS += ("einwohner", "gewicht", "bedarf", "habitants", "poids", "población", "habitantes", "peso")
+NOT_WEIGHT_WORDS = {"id", "name", "code", "point", "node", "rank", "density", "x", "y", "lat", "lon"}
+#: Ids that are names, which two places may share.
+NAME = ("name", "sitename")
 COST: tuple[str, ...] = ("cost", "distance", "dist", "length", "traveltime", "time", "duration", "totalcost")
 COST += ("minutes", "seconds", "hours", "km", "miles", "metres", "meters")
 COST += ("distancekm", "distancem", "lengthm", "lengthkm")
@@ -35,6 +43,9 @@ EITHER_ENDS = _ends(("from", "to"), ("source", "target"), ("src", "dst"), ("star
 ENDS = PAIR_ENDS + EITHER_ENDS + EDGE_ENDS
 USUAL = frozenset(ID + X + Y + LATITUDE + LONGITUDE + WEIGHT + COST + sum(ENDS, ()))
 
+#: A wider table is a matrix or features, and its attributes come first.
+MOST_COLUMNS_SEARCHED = 200
+
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -48,6 +59,11 @@ def split_remark(name: str) -> tuple[str, str]:
     name = unicodedata.normalize("NFKC", name)
     remark = _BRACKETS.search(name)
     return (name[: remark.start()].strip(), remark[1].strip()) if remark else (name, "")
+
+
+def name_words(name: str) -> list[str]:
+    """["total", "pop"] for "TotalPop_2021"."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def stem_key(name: str) -> str:
@@ -111,6 +127,11 @@ class Axes:
         if len(set(self.names)) < len(self.names):
             raise InputError(f"a column is named twice among the coordinates {name_some(self.names)}")
 
+    @property
+    def if_projected(self) -> str:
+        """What to do if columns named for degrees hold metres."""
+        return f"give {option('x', self.names[1])} and {option('y', self.names[0])}" if self.geographic else ""
+
 
 @dataclass(frozen=True)
 class AxisOptions:
@@ -162,6 +183,26 @@ def weight_column(header: Header, taken: Sequence[str | None] = (), keyword: str
     if len(found) > 1:
         raise InputError(f"{header.label}: any of {name_some(found)} could be the weight; give {option(keyword)}")
     return found[0] if found else None
+
+
+def warn_about_unused_weights(
+    header: Header, taken: Sequence[object], is_numeric: Callable[[str], bool], keyword: str, unweighted: object
+) -> None:
+    """A column such as "Population 2021" is not taken unasked, since a file may have one for each year.
+
+    `taken` are the columns with another job. `keyword` names the weights, and set to `unweighted` means none.
+    """
+    used = {header.named(name) for name in taken if isinstance(name, str)}
+    for name in header.names[:MOST_COLUMNS_SEARCHED]:
+        words = name_words(name)
+        # Close enough for a plural or a typing slip in a long word, but not for "height".
+        alike = any(word in WEIGHT_WORDS or difflib.get_close_matches(word, WEIGHT, 1, 0.85) for word in words)
+        if alike and name not in used and NOT_WEIGHT_WORDS.isdisjoint(words) and is_numeric(name):
+            warn(
+                f"the column {name!r} of {header.label} looks like weights, but every client counts as 1; "
+                f"{option(keyword, name)} uses it, and {option(keyword, unweighted)} confirms that none is meant"
+            )
+            return
 
 
 def _axis(header: Header, name: str | None, asker: str, usual: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..distances.base import Distances
 from ..errors import InputError
-from ..ids import first_repeat, locate_all, numbered
+from ..ids import first_repeat, ids_for, locate_all, numbered
 from ..runtime import limits
 from .checks import as_floats, check_amounts, check_distance_limit, counted, warn
 from .reachability import require_reachable, warn_about_dead_ends
@@ -30,6 +30,9 @@ def checked_fields(
     **details: Any,
 ) -> dict[str, Any]:
     """Check everything but the distances' own values. `details` are further fields of Problem."""
+    for given, ids in ((weights, client_ids), (loads, client_ids), (capacities, site_ids), (existing, site_ids)):
+        if ids is None:
+            _warn_about_shuffled_numbers(given)
     client_ids = checked_ids(client_ids, distances.n_clients, "client")
     site_ids = checked_ids(site_ids, distances.n_sites, "site")
     weights = _amounts(1.0 if weights is None else weights, "weight", client_ids, "client")
@@ -38,7 +41,7 @@ def checked_fields(
         loads = weights if loads is None else _amounts(loads, "load", client_ids, "client")
     elif loads is not None:
         raise InputError("loads count against a capacity, and none is given: add capacities=, or leave out loads=")
-    kept = _existing_sites(existing, site_ids)
+    kept = _existing_sites(existing, site_ids, details.get("site_names"))
     _check_scale(distances, weights)
     if max_distance is not None:
         distances = distances.within(check_distance_limit(max_distance))
@@ -89,7 +92,15 @@ def _is_labelled_series(given: Any, ids: Sequence[str]) -> bool:
     return given.index.dtype.kind not in "iu" and list(ids) != numbered(len(ids))
 
 
-def _existing_sites(given: Any, site_ids: Sequence[str]) -> Ints:
+def _warn_about_shuffled_numbers(given: Any) -> None:
+    """An index that holds 1 to n out of order may be the default ids, or what sorting a frame left behind."""
+    if hasattr(given, "iloc") and given.index.dtype.kind in "iu":
+        index = given.index.tolist()
+        if index != sorted(index) == list(range(1, len(index) + 1)):
+            warn("a series was matched to the ids 1, 2 and so on by its index; for its own order, pass .to_numpy()")
+
+
+def _existing_sites(given: Any, site_ids: Sequence[str], site_names: Sequence[str] | None) -> Ints:
     if given is None:
         given = ()
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
@@ -98,7 +109,10 @@ def _existing_sites(given: Any, site_ids: Sequence[str]) -> Ints:
     if all(isinstance(name, bool | np.bool_) for name in names):
         if len(names) != len(site_ids):
             raise InputError(f"existing has {counted(len(names), 'flag')} for {counted(len(site_ids), 'site')}")
+        if _is_labelled_series(given, site_ids):
+            return np.flatnonzero(_amounts(given, "flag", site_ids, "site"))
         return np.flatnonzero(names)
+    names = ids_for(names, site_ids, site_names)
     found = locate_all(names, site_ids, "these existing sites are not among the candidate sites")
     if len(kept := np.unique(found)) < len(found):
         raise InputError(f"the existing site {site_ids[int(np.bincount(found).argmax())]!r} is listed twice")

@@ -1,13 +1,18 @@
 """Data frames as input. Nothing here imports pandas."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from .checks import as_floats
-from .column_names import ID, OWN_ID, Axes, Header, weight_column
+from .checks import as_floats, warn
+from .column_names import ID, OWN_ID, Axes, Header, name_words, warn_about_unused_weights, weight_column
+from .flags import read_flags
+
+_COUNTER = re.compile(r"Unnamed: \d+|index|level_\d+")
 
 
 def is_frame(value: object) -> bool:
@@ -18,6 +23,9 @@ class Frame(Header):
     def __init__(self, frame: Any, label: str = "the data frame") -> None:
         super().__init__(label, [str(name) for name in frame.columns])
         self.frame = frame
+
+    def where(self, row: int) -> str:
+        return f"{self.label}, row {row + 1}"
 
     def values(self, name: str) -> Any:
         return self.frame.iloc[:, self.names.index(name)]
@@ -61,34 +69,54 @@ class Frame(Header):
             raise InputError(f"{self.label}, row {codes.argmin() + 1}: the id in column {column!r} is missing")
         return [str(name) for name in names], codes.astype(np.int64)
 
-    def default_weights(self, options: dict[str, Any]) -> tuple[str, ...]:
+    def default_weights(self, options: dict[str, Any], taken: Sequence[object] = ()) -> tuple[str, ...]:
         """Take a column with a usual name where no weights are given, and return the note that says so."""
+        if options.get("weights") is not None:
+            return ()
         loads = options.get("loads")
-        if options.get("weights") is None and (
-            name := weight_column(self, [loads if isinstance(loads, str) else None], "weights")
-        ):
+        if name := weight_column(self, [loads if isinstance(loads, str) else None], "weights"):
             options["weights"] = name
             return (f"Weights are from column {name!r}.",)
+        warn_about_unused_weights(self, [loads, options.get("capacities"), *taken], self.is_numeric, "weights", 1)
         return ()
 
     def remaining_axes(self, taken: list[Any]) -> Axes:
-        """Every numeric column without another job."""
+        """Every numeric column without another job, but for ids and the counters that pandas leaves behind."""
         used = {self.named(name) for name in taken if isinstance(name, str)}
+        used |= {name for name in self.names if _COUNTER.fullmatch(name) or name_words(name)[-1:] == ["id"]}
         return Axes([name for name in self.names if name not in used and self.is_numeric(name)])
 
     def resolve_existing(self, given: Any) -> Any:
+        """A flag for each row if `given` names a column, and otherwise `given` itself."""
         if not isinstance(given, str) or (name := self.named(given)) is None:
             return given
-        flags = self.numbers([name])[:, 0]
-        if not np.isin(flags, (0, 1)).all():
-            raise InputError(f"existing: column {name!r} must hold only True and False, or 1 and 0")
-        return flags == 1
+        cells = self.values(name).astype(str).where(self.values(name).notna(), "").tolist()
+        return read_flags(cells, lambda row: f"{self.where(row)}, column {name!r}") == 1
+
+    def aligned(self, given: Any, keyword: str) -> Any:
+        """A series that has this frame's index, as values in the order of the rows. Anything else as it is."""
+        if not hasattr(given, "iloc") or given.ndim != 1 or len(given) != len(index := self.frame.index):
+            return given
+        # An index with a name of its own, as after set_index("id"), holds ids and not this frame's row labels.
+        if given.index.name not in (None, index.name):
+            return given
+        if not given.index.equals(index):
+            if not (given.index.is_unique and index.is_unique and given.index.isin(index).all()):
+                return given
+            if self.index_ids is None and index.tolist() == list(range(len(index))):
+                # The frame's index may have been reset after sorting, and would then match by accident.
+                warn(f"{keyword} was matched to the frame's rows by its index; for its own order, pass .to_numpy()")
+            given = given.reindex(index)
+        return given.to_numpy(object, na_value=np.nan) if given.hasnans else given.to_numpy()
 
 
 def resolve_columns(clients: Frame | None, sites: Frame | None, options: dict[str, Any]) -> None:
-    """Replace the column names among `options` by the columns' values."""
+    """Replace the column names and the series among `options` by their values, in the order of the frames' rows."""
     for frame, keyword in ((clients, "weights"), (clients, "loads"), (sites, "capacities")):
         if frame is not None:
-            options[keyword] = frame.resolve(options.get(keyword), keyword)
+            options[keyword] = frame.resolve(frame.aligned(options.get(keyword), keyword), keyword)
     if sites is not None:
-        options["existing"] = sites.resolve_existing(options.get("existing"))
+        options["existing"] = sites.resolve_existing(sites.aligned(options.get("existing"), "existing"))
+    for frame, keyword in ((clients, "client_ids"), (sites, "site_ids")):
+        if frame is not None:
+            options[keyword] = frame.aligned(options.get(keyword), keyword)

@@ -6,12 +6,16 @@ from ..arrays import Floats
 from ..distances.base import ROUNDINGS
 from ..distances.metrics import METRICS
 from ..errors import InputError, name_some
+from ..ids import first_repeat, numbered
 from ..runtime import limits
 from .checks import as_floats, check_choice, check_coordinates
-from .column_names import AxisOptions
+from .column_names import ID, NAME, Axes, AxisOptions, stem_key
 from .construction import Parts, checked_ids
 from .frames import Frame, is_frame, resolve_columns
+from .geometry import as_frame, geometry_of
+from .misplaced import review_places
 from .shapes import map_positions
+from .systems import Coordinates, require_one_system
 
 
 def points_parts(
@@ -22,20 +26,22 @@ def points_parts(
 
     keywords = ("id", "x", "y", "lat", "lon", "features")
     columns = {name: value for name in keywords if (value := options.pop(name, None)) is not None}
+    points, sites, metric = as_frame(points), as_frame(sites), metric and check_choice(metric, METRICS, "metric")
     if is_frame(points) or is_frame(sites):
         points, sites, geographic = _unpack_points(points, sites, columns, options, metric)
         metric = metric or ("haversine" if geographic else None)
     elif columns:
         raise InputError(f"{', '.join(columns)} name columns, so the points must be a data frame")
-    metric = check_choice(metric or "euclidean", METRICS, "metric")
+    metric = metric or "euclidean"
     clients = _coordinates(points, metric, "point")
     candidates = clients if sites is None else _coordinates(sites, metric, "site")
     if clients.shape[1] != candidates.shape[1]:
         raise InputError(f"the points have {clients.shape[1]} coordinates each, and the sites {candidates.shape[1]}")
     if sites is None:
         ids = [options.get(name) for name in ("client_ids", "site_ids")]
-        options["client_ids"] = checked_ids(ids[1] if ids[0] is None else ids[0], len(clients), "client")
-        options["site_ids"] = options["client_ids"] if ids[0] is None or ids[1] is None else ids[1]
+        if (ids[0] is None) != (ids[1] is None):
+            shared = checked_ids(ids[1] if ids[0] is None else ids[0], len(clients), "client")
+            options["client_ids"] = options["site_ids"] = shared
     on_sphere = metric == "haversine"
     defaults: dict[str, Any] = {
         "client_positions": map_positions(clients, on_sphere),
@@ -64,24 +70,60 @@ def _unpack_points(
     wanted_id, features = columns.pop("id", None), columns.pop("features", None)
     features = [features] if isinstance(features, str) else features
     wanted = AxisOptions(**columns, features=None if features is None else [str(name) for name in features])
-    frames = {role: Frame(value) for role, value in (("client", points), ("site", sites)) if is_frame(value)}
-    notes = frames["client"].default_weights(options) if "client" in frames else ()
+    given = {"client": points, "site": sites}
+    frames = {role: Frame(value, f"the {role}s' frame") for role, value in given.items() if is_frame(value)}
+    notes = frames["client"].default_weights(options, [wanted_id, *wanted.given]) if "client" in frames else ()
     jobs = [options.get(name) for name in ("weights", "loads", "capacities", "existing")]
-    coordinates, first = {"client": points, "site": sites}, None
+    first, first_axes = None, None
     for role, frame in frames.items():
         id_column = frame.id_column(wanted_id if first is None or frame.named(wanted_id or "") else None)
-        axes = wanted.find(frame) if first is None else wanted.find_in_second(frame)
-        if axes is None and first is not None:
-            axes = AxisOptions(features=first.names).find(frame)
-        axes = axes or frame.remaining_axes([id_column, *jobs])
-        first = first or axes
-        if axes.geographic != first.geographic:
-            raise InputError("one data frame has latitude and longitude and the other has not; give both the same")
-        as_degrees = metric == "haversine" and not axes.geographic and bool(wanted.find_in_second(frame))
-        coordinates[role] = frame.numbers(list(axes.names)[:: -1 if as_degrees and not wanted.features else 1])
-        notes += (f"The {role}s' coordinates are from {name_some(axes.names, 8)}.",)
         if options.get(f"{role}_ids") is None:
-            options[f"{role}_ids"] = frame.ids(id_column)
+            options[f"{role}_ids"], options[f"{role}_names"] = _ids_and_names(frame, id_column, bool(wanted_id))
+        found, axes, is_map = _located(frame, wanted, first is not None, first_axes, [id_column, *jobs], metric)
+        if found.points.size:
+            check_coordinates(found.points, "haversine" if found.geographic else "", frame.where, axes.if_projected)
+        if first is not None:
+            require_one_system(first, found, frame.label)
+        if found.points.size and (is_map or found.geographic):
+            ids = frame.ids(id_column) or numbered(len(found.points))
+            review_places(found, ids, frame.label, metric, first)
+        first, first_axes, given[role] = first or found, first_axes or axes, found.points
+        notes += (f"The {role}s' coordinates are from {name_some(axes.names, 8) or 'their geometry'}.",)
     resolve_columns(frames.get("client"), frames.get("client" if sites is None else "site"), options)
+    if sites is None:
+        options["site_names"] = options.get("client_names")
     options.setdefault("notes", notes)
-    return coordinates["client"], coordinates["site"], first is not None and first.geographic
+    return given["client"], given["site"], first is not None and first.geographic
+
+
+def _located(
+    frame: Frame, wanted: AxisOptions, second: bool, first_axes: Axes | None, taken: list[Any], metric: str | None
+) -> tuple[Coordinates, Axes, bool]:
+    """A frame's points, their columns (none for a geometry), and whether they are places on a map and not features.
+
+    Columns that are named go first, then latitude and longitude, the geometry, x and y, and all other numbers.
+    """
+    axes = wanted.find_in_second(frame) if second else wanted.find(frame)
+    found, is_map = None, not wanted.features
+    if axes is None or not (wanted.given or axes.geographic):
+        found = geometry_of(frame, required=axes is None)
+    if found is not None:
+        axes = Axes([])
+    else:
+        if axes is None:
+            is_map = False
+            axes = AxisOptions(features=first_axes.names).find(frame) if first_axes and first_axes.names else None
+            axes = axes or frame.remaining_axes(taken)
+        # Features are in the metric's own order, latitude first.
+        found = Coordinates(frame.numbers(list(axes.names)), axes.geographic or (metric == "haversine" and not is_map))
+    return found.on_sphere() if metric == "haversine" else found, axes, is_map
+
+
+def _ids_and_names(frame: Frame, id_column: str | None, chosen: bool) -> tuple[list[str] | None, list[str] | None]:
+    """Names that repeat cannot be ids. The rows are then numbered, and the names kept for the outputs."""
+    ids = frame.ids(id_column)
+    if ids is None:
+        texts = (frame.values(name) for name in frame.matching(ID) if not frame.is_numeric(name))
+        return None, next((column.astype(str).where(column.notna(), "").tolist() for column in texts), None)
+    repeats = not chosen and id_column is not None and stem_key(id_column) in NAME and first_repeat(ids)
+    return (None, ids) if repeats else (ids, None)

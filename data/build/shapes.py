@@ -1,6 +1,5 @@
 """Distances and map positions for each shape of input, whether it came from a file or from Python."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..distances.sparse import SparseDistances
 from ..runtime import limits
 from ..runtime.memory import require_memory
 from .checks import counted, warn
+from .systems import System
 
 
 def map_positions(points: Floats, geographic: bool) -> Floats | None:
@@ -21,8 +21,8 @@ def map_positions(points: Floats, geographic: bool) -> Floats | None:
 
 
 def is_degrees(crs: str) -> bool:
-    """Whether a coordinate system's name is one of the usual ones for longitude and latitude."""
-    return bool(re.search(r"\b(4326|4269|4258|4283|4167|4674|4490|CRS8[34]h?|longlat)\b", crs, re.IGNORECASE))
+    """Whether the coordinate system of this name is one of longitude and latitude."""
+    return (system := System.named(crs)) is not None and system.geographic
 
 
 def require_room_for_matrix(n_clients: int, n_sites: int) -> None:

@@ -1,19 +1,21 @@
 """Turns a draft into a Problem: weights, loads, capacities and existing sites, each from its option or column."""
 
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 from ..arrays import Floats
 from ..build.checks import counted
-from ..build.column_names import Header, weight_column
+from ..build.column_names import Header, warn_about_unused_weights, weight_column
 from ..errors import InputError, name_some
-from ..ids import locate
+from ..ids import labelled, locate
 from ..problem import Problem, assemble
 from ..wording import option
+from .columns import Table
 from .draft import Draft
-from .numerals import to_number
+from .numerals import is_number, to_number
 from .options import NO_COLUMN, Options, split_list
 from .places import Places, Records
+from .point_tables import SAMPLE_CELLS
 
 
 def complete(draft: Draft, options: Options, source: dict[str, Any]) -> Problem:
@@ -36,6 +38,8 @@ def complete(draft: Draft, options: Options, source: dict[str, Any]) -> Problem:
         weights=weights,
         client_ids=clients.ids,
         site_ids=sites.ids,
+        client_names=clients.names,
+        site_names=sites.names,
         existing=existing,
         loads=loads,
         capacities=capacities,
@@ -74,6 +78,8 @@ def _weights(draft: Draft, options: Options) -> Floats | None:
     else:
         if (found := _usual_weights(clients, options)) is None:
             if not draft.stated:
+                for records in clients.records:
+                    _warn_about_unused_weights(records.table, [*options.columns, options.capacity, clients.id_column])
                 draft.notes.append(f"Every client has weight 1; {option('weight')} names a column of weights.")
             return draft.stated.get("weights")
         records, name = found
@@ -89,6 +95,13 @@ def _usual_weights(clients: Places, options: Options) -> tuple[Records, str] | N
         if name and name not in map(records.table.named, other_jobs):
             return records, name
     return None
+
+
+def _warn_about_unused_weights(table: Table, taken: list[object]) -> None:
+    def is_numeric(name: str) -> bool:
+        return any(map(is_number, islice(table.cells_at(table.names.index(name)), SAMPLE_CELLS)))
+
+    warn_about_unused_weights(table, taken, is_numeric, "weight", NO_COLUMN)
 
 
 def _capacities(draft: Draft, options: Options) -> Floats | float | None:
@@ -127,12 +140,14 @@ def _existing(draft: Draft, options: Options) -> list[str]:
         return []
     if not isinstance(wanted, str):
         ids = wanted
-    elif locate([wanted], sites.ids)[0] >= 0:
+    elif locate([wanted], [*sites.ids, *(sites.names or ())])[0] >= 0:
         ids = [wanted]
     elif found := sites.column(wanted):
         records, name = found
         ids = list(compress(sites.ids, records.flags(name, sites.ids)))
     elif not (ids := split_list(wanted)):
         raise InputError(f"{option('existing')} takes ids or a column, not {wanted!r}")
-    draft.notes.append(f"{counted(len(ids), 'existing site')} must stay open{': ' if ids else ''}{name_some(ids)}.")
+    label = dict(zip(sites.ids, labelled(sites.ids, sites.names), strict=True))
+    kept = name_some([label.get(id, id) for id in ids])
+    draft.notes.append(f"{counted(len(ids), 'existing site')} must stay open{': ' if ids else ''}{kept}.")
     return ids

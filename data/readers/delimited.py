@@ -20,6 +20,8 @@ SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 SPACE = " "
 SAMPLE_LINES = 60
 BATCH_CELLS = 1 << 19
+# Sampled lines are cut short, which must not leave a quote open.
+_LONG_CELL = re.compile(r'(?<![^\t;|, ])"(?![\t;|, ])(?:[^"]|""){1000,}+"')
 _HINT = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 
 
@@ -43,22 +45,28 @@ def delimited_grid(data: bytes, name: str, dialect: Dialect) -> Grid:
         separator = None
     if hint := _HINT.fullmatch(opening[0]):
         separator, opening[0] = separator or check_separator(hint[1]), "\n"
-    separator = separator or _detect_separator(opening)
+    separator = separator or _detect_separator([_LONG_CELL.sub('""', line) for line in opening])
     width = max(line.count(separator) for line in opening) + 1
     batches = _batches(chain(opening, stream), separator, name, min(max(BATCH_CELLS // width, 16), 2048))
     return Grid(name, batches, separator, notes=notes)
 
 
 def _detect_separator(lines: list[str]) -> str:
-    """The one that parts most rows, and of those the one that leaves most cells as clean numbers."""
+    """The one that parts most rows, and of those the one that leaves most cells as clean numbers.
 
-    def merit(separator: str) -> tuple[bool, int, int]:
+    Before that counts whether it alone parts some row, such as the header, into the usual number of cells. A mark
+    inside a column of text never does.
+    """
+
+    def merit(separator: str) -> tuple[bool, bool, int, int]:
         rows = _sample(lines, separator)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         if 2 * widths.total() < len(rows) and (not rows or len(rows[-1]) == 1):
-            return False, 0, 0
+            return False, False, 0, 0
         numbers = sum(is_number(cell) for row in rows if len(row) > 1 for cell in row[:30])
-        return True, numbers, max(widths.values(), default=0)
+        usual, others = max(widths, key=widths.__getitem__, default=0), SEPARATORS.keys() - {separator}
+        alone = any(len(row) == usual and others.isdisjoint("".join(row)) for row in rows)
+        return True, alone and numbers > 0, numbers, max(widths.values(), default=0)
 
     best = max(
         (separator for separator in SEPARATORS if any(separator in line for line in lines)), key=merit, default=","
@@ -107,11 +115,15 @@ def _quoted_rows(chunk: list[str], rest: Iterator[str], separator: str, name: st
     # An open quote swallows the rest of the file. A closing line that comes back as a row shows that none did.
     end, rows = "\0end", list[list[str]]()
     reader = _reader(chain(chunk, rest, [end]), separator)
+    # The csv module refuses a cell of 128 kB, which the outline of an area passes. The limit is the whole process's.
+    limit = csv.field_size_limit(2**31 - 1)
     try:
         rows.extend(islice(reader, len(chunk)))
         closed = not "".join(rows[-1][-1:]).endswith(end) or rows.pop() == [end]
     except csv.Error:
         closed = False
+    finally:
+        csv.field_size_limit(limit)
     if closed and reader.line_num == len(rows):  # type: ignore[attr-defined]
         return rows, np.ones(len(rows), np.int64)
     heights = np.array([1 + "".join(row).count("\n") for row in rows], np.int64)
@@ -123,10 +135,14 @@ def _quoted_rows(chunk: list[str], rest: Iterator[str], separator: str, name: st
 def _refuse_swallowed_rows(
     rows: list[list[str]], numbers: np.ndarray, heights: np.ndarray, separator: str, name: str
 ) -> None:
-    """Two stray quotes, such as ditto marks, make one cell of the rows between them."""
-    for k in np.flatnonzero(heights > 1):
-        for cell in rows[k]:
-            parts = cell.split("\n")[:-1]
-            whole_rows = [part.split(separator) for part in parts if part.count(separator) == len(rows[k]) - 1]
-            if separator != SPACE and any(len(row) > 1 and any(map(is_number, row)) for row in whole_rows):
-                raise InputError(f"{name}, line {numbers[k]}: a stray quote joins this row to the next")
+    """Two stray quotes, such as ditto marks, make one cell of the rows between them.
+
+    That shows in two of the lines having numbers just where the row has. The lines of an address do not.
+    """
+    for k in np.flatnonzero(heights > 1) if separator != SPACE else ():
+        numeric = [column for column, cell in enumerate(rows[k]) if is_number(cell)]
+        text = separator.join(cell if "\n" in cell else cell.replace(separator, "") for cell in rows[k])
+        whole = [cells for line in text.split("\n") if len(cells := line.split(separator)) == len(rows[k])]
+        fits = [[is_number(row[c]) for c in numeric or range(len(row)) if row[c].strip()] for row in whole]
+        if sum(any(fit) and (all(fit) or not numeric) for fit in fits) > 1:
+            raise InputError(f"{name}, line {numbers[k]}: a stray quote joins this row to the next")

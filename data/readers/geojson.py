@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..build.checks import check_coordinates
-from ..build.shapes import is_degrees
+from ..build.checks import check_coordinates, warn
+from ..build.systems import Coordinates, System
 from ..errors import InputError
 from .columns import Table
 from .decoding import choose_encoding, require_room
@@ -31,8 +31,8 @@ def is_json(data: bytes) -> bool:
     return bool(re.match(rb'((//|```).*\s*)?(\{\s*["}]|\[\s*[\[{])', opening_text(data)))
 
 
-def parse_geojson(data: bytes, name: str, dialect: Dialect, points_only: bool) -> tuple[Table, Floats, bool]:
-    """The properties, the coordinates, and whether those are (latitude, longitude) and not (x, y)."""
+def parse_geojson(data: bytes, name: str, dialect: Dialect, points_only: bool) -> tuple[Table, Coordinates]:
+    """The properties and the points. Unless `points_only`, another kind of feature is at NaN."""
     require_room(len(data), name, growth=16)
     notes = list[str]()
     try:
@@ -46,10 +46,23 @@ def parse_geojson(data: bytes, name: str, dialect: Dialect, points_only: bool) -
     table = Table.from_records(name, [_properties(feature) for feature in features], "feature", dialect.decimal)
     table.notes.extend(notes)
     points = np.array([_point(feature, f"{name}, feature {k + 1}", points_only) for k, feature in enumerate(features)])
-    geographic = not document.get("crs") or is_degrees(json.dumps(document["crs"]))
-    points = points[:, ::-1].copy() if geographic else points
-    check_coordinates(np.where(np.isnan(points), 0, points), "haversine" if geographic else "", table.where)
-    return table, points, geographic
+    places = _in_system(points, document.get("crs"), name)
+    remedy = 'name their system in the file, as in "crs": {"type": "name", "properties": {"name": "EPSG:27700"}}'
+    metric = "haversine" if places.geographic else ""
+    check_coordinates(np.where(np.isnan(points), 0, places.points), metric, table.where, remedy)
+    return table, places
+
+
+def _in_system(points: Floats, crs: Any, name: str) -> Coordinates:
+    """Today's GeoJSON is always degrees. The 2008 form, which GIS programs still write, has a `crs` member."""
+    if not crs:
+        return Coordinates(points[:, ::-1].copy(), geographic=True)
+    stated = crs.get("properties", crs) if isinstance(crs, dict) else crs
+    if isinstance(stated, dict):
+        stated = next((stated[key] for key in ("name", "code", "href", "wkid") if stated.get(key)), stated)
+    if (system := System.named(str(stated))) is None:
+        warn(f"{name}: the coordinate system {str(stated)[:80]!r} is not known, so it is taken as a plane")
+    return Coordinates.of_geometry(points, system)
 
 
 def _features(document: Any, name: str) -> list[dict[str, Any]]:

@@ -105,7 +105,7 @@ def _id_column(table: Table, known: set[str], preferred: list[str | None]) -> st
 
 def _positions(side: PointTable, options: Options) -> tuple[Floats | None, bool] | None:
     if side.geometry is not None:
-        return map_positions(side.geometry, side.geographic), side.geographic
+        return map_positions(side.geometry.points, side.geometry.geographic), side.geometry.geographic
     if (axes := options.axes.find_in_second(side.table)) is None or options.features:
         return None
     return map_positions(side.coordinates(axes, required=False), axes.geographic), axes.geographic

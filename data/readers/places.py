@@ -3,18 +3,16 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..build.checks import check_amounts, one_value_each, warn
+from ..build.flags import read_flags
 from ..errors import InputError, name_some
 from ..wording import option
 from .columns import Table
-
-YES = frozenset(("1", "1.0", "y", "yes", "true", "t", "x", "✓", "open", "existing", "ja", "j", "wahr", "oui", "vrai"))
-NO = frozenset(("0", "0.0", "n", "no", "false", "f", "", "-", "new", "candidate", "nein", "falsch", "non", "faux"))
 
 
 @dataclass(frozen=True)
@@ -31,13 +29,8 @@ class Records:
         return each
 
     def flags(self, name: str, ids: Sequence[str]) -> np.ndarray:
-        words, where = [text.lower() for text in self.table.texts(name)], self.table.where_in(name)
-        if unknown := set(words) - YES - NO:
-            row = next(k for k, word in enumerate(words) if word in unknown)
-            raise InputError(
-                f"{where(row)}: {words[row]!r} is neither yes nor no; write 1, yes or true, or 0, no or false"
-            )
-        values = np.array([word in YES if word else np.nan for word in words], float)
+        where = self.table.where_in(name)
+        values = read_flags(self.table.texts(name), where)
         return one_value_each(values, self.owners, ids, where) == 1
 
 
@@ -50,6 +43,8 @@ class Places:
     geographic: bool = False
     #: The column that the ids came from, which a side file is likely to have too.
     id_column: str | None = None
+    #: What the places are called, where their ids are row numbers.
+    names: Sequence[str] | None = None
 
     @staticmethod
     def rows_of(table: Table, ids: Sequence[str], id_column: str | None = None) -> "Places":
@@ -70,7 +65,8 @@ class Places:
         renumbered[chosen] = np.arange(len(chosen))
         records = [Records(old.table, renumbered[old.owners]) for old in self.records]
         positions = None if self.positions is None else self.positions[chosen]
-        return Places([self.ids[k] for k in chosen], records, positions, self.geographic, self.id_column)
+        names = self.names and [self.names[k] for k in chosen]
+        return replace(self, ids=[self.ids[k] for k in chosen], records=records, positions=positions, names=names)
 
 
 def unique_ids(table: Table, column: int, advice: str = "") -> list[str]:

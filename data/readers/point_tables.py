@@ -1,6 +1,8 @@
 """A table or GeoJSON file with a row for each place: its ids and its coordinates."""
 
 import os
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -9,9 +11,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..build.checks import check_coordinates, warn
-from ..build.column_names import ID, OWN_ID, Axes
+from ..build.column_names import ID, NAME, OWN_ID, Axes, stem_key
+from ..build.systems import Coordinates
 from ..errors import InputError
-from ..ids import first_repeat, numbered
+from ..ids import could_be_names, first_repeat, numbered
 from ..wording import option
 from .columns import Table
 from .decoding import load_bytes
@@ -21,22 +24,23 @@ from .options import NO_COLUMN, Options
 from .places import Places, unique_ids
 from .table import parse_table
 
+#: How many of a column's first cells show whether it holds numbers or text.
+SAMPLE_CELLS = 50
+
 
 @dataclass(frozen=True)
 class PointTable:
     table: Table
-    #: From GeoJSON: (latitude, longitude) if `geographic`, else (x, y); NaN for a feature that is no point.
-    geometry: Floats | None = None
-    geographic: bool = False
+    #: From GeoJSON; NaN for a feature that is no point.
+    geometry: Coordinates | None = None
 
     def coordinates(self, axes: Axes, required: bool) -> Floats:
         points = np.column_stack([self.table.numbers(name) for name in axes.names])
         if required and np.isnan(points).any():
             row, axis = np.argwhere(np.isnan(points))[0]
             raise InputError(f"{self.table.where_in(axes.names[axis])(row)}: the coordinate is empty")
-        check_coordinates(
-            np.where(np.isnan(points), 0, points), "haversine" if axes.geographic else "", self.table.where
-        )
+        metric = "haversine" if axes.geographic else ""
+        check_coordinates(np.where(np.isnan(points), 0, points), metric, self.table.where, axes.if_projected)
         return points
 
     def places(self, options: Options, second: bool = False) -> Places:
@@ -47,25 +51,37 @@ class PointTable:
         elif options.id and (not second or table.named(options.id)):
             name = table.column(options.id, option("id"))
         else:
-            name = table.find(OWN_ID) or self._distinct_column()
+            name = table.find(OWN_ID)
+            if name is None or (stem_key(name) in NAME and first_repeat(table.texts(name))):
+                name = self._distinct_column()
         if name is None:
-            table.notes.append(f"The rows of {table.label} are numbered from 1.")
-            return Places.rows_of(table, numbered(table.n_rows))
+            return self._numbered()
         table.notes.append(f"The ids of {table.label} are from column {name!r}.")
         advice = f"; name distinct ids with {option('id')}, or number the rows with {option('id', NO_COLUMN)}"
         return Places.rows_of(table, unique_ids(table, table.names.index(name), advice), name)
 
+    def _numbered(self) -> Places:
+        table = self.table
+        places, columns = Places.rows_of(table, numbered(table.n_rows)), self._id_like_columns()
+        name = next((name for name in columns if stem_key(name) in ID or could_be_names(table.texts(name))), None)
+        shown = f", and shown with their names from column {name!r}" if name else ""
+        table.notes.append(f"The rows of {table.label} are numbered from 1{shown}.")
+        return replace(places, names=table.texts(name)) if name else places
+
     def _distinct_column(self) -> str | None:
-        """Whole numbers are taken for ids only under a name that suggests it."""
+        for name in self._id_like_columns():
+            if all(texts := self.table.texts(name)) and first_repeat(texts) is None:
+                return name
+        return None
+
+    def _id_like_columns(self) -> Iterator[str]:
+        """The likeliest first. Whole numbers are taken for ids only under a name that suggests it."""
         table, likely = self.table, self.table.matching(ID)
         for name in dict.fromkeys([*likely, *table.names]):
-            sample = list(islice(table.cells_at(table.names.index(name)), 50))
+            sample = list(islice(table.cells_at(table.names.index(name)), SAMPLE_CELLS))
             is_text = 2 * sum(not is_number(cell) and cell.lower() not in MISSING for cell in sample) > len(sample)
             if is_text or (name in likely and all(map(str.isdecimal, sample))):
-                texts = table.texts(name)
-                if all(texts) and first_repeat(texts) is None:
-                    return name
-        return None
+                yield name
 
 
 def read_side_file(path: str, options: Options, beside: Path) -> PointTable:
@@ -82,7 +98,6 @@ def read_side_file(path: str, options: Options, beside: Path) -> PointTable:
 
 
 def split_sheet(path: str) -> tuple[Path, str | None]:
-    file, mark, sheet = path.rpartition("#")
-    if mark and not os.path.exists(path) and file.lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")):
-        return Path(file), sheet
-    return Path(path), None
+    """The file and the sheet of "book.xlsx#Sites". A file that really has such a name stays whole."""
+    parts = re.fullmatch(r"(.*\.(?:xls[xmb]?|ods))#(.*)", path, re.IGNORECASE)
+    return (Path(parts[1]), parts[2]) if parts and not os.path.exists(path) else (Path(path), None)

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
 from ..build.checks import check_coordinates, counted, warn
 from ..build.column_names import Axes, axis_options
+from ..build.misplaced import review_places
 from ..build.shapes import map_positions
+from ..build.systems import Coordinates, require_one_system
 from ..errors import InputError, name_some
+from ..ids import labelled
 from ..wording import option
 from .columns import Table
 from .draft import Draft
@@ -22,20 +24,17 @@ def read_points(file: PointTable, sites_file: PointTable | None, options: Option
     """`sites_file` holds candidate sites with coordinates of their own."""
     from ..distances.points import PointDistances
 
-    table = file.table
-    clients = file.places(options)
-    axes = None if file.geometry is not None else _axes(table, options)
-    points, geographic, origin = _coordinates(file, axes, options)
-    metric = options.metric or ("haversine" if geographic else "euclidean")
-    if geographic and metric != "haversine":
+    table, notes = file.table, list[str]()
+    clients, points = _located(file, None if file.geometry is not None else _axes(table, options), options, notes)
+    metric = options.metric or ("haversine" if points.geographic else "euclidean")
+    if points.geographic and metric != "haversine":
         warn(f"{option('metric', metric)} treats degrees as a plane, which distorts distances")
-    clients = replace(clients, positions=map_positions(points, geographic), geographic=geographic)
-    notes = [f"Read {counted(len(points), 'point')} from {table.label}, at {origin}."]
     sites, candidates = clients, points
     if sites_file is not None:
-        sites, candidates = _separate_sites(sites_file, options, clients, notes)
+        axes = options.axes.find_in_second(sites_file.table) if sites_file.geometry is None else None
+        sites, candidates = _located(sites_file, axes or plain_axes(sites_file.table), options, notes, points)
     notes.append("Distances are great-circle km." if metric == "haversine" else f"Distances are {metric}.")
-    distances = PointDistances(points, candidates, metric, options.rounding or "none")
+    distances = PointDistances(points.points, candidates.points, metric, options.rounding or "none")
     return Draft(distances, clients, sites, table.label, notes, "km" if metric == "haversine" else "")
 
 
@@ -60,31 +59,35 @@ def _axes(table: Table, options: Options) -> Axes:
     return axes
 
 
-def _coordinates(file: PointTable, axes: Axes | None, options: Options) -> tuple[Floats, bool, str]:
-    """The points, whether they are (latitude, longitude), and where they came from."""
-    if axes is None:
-        assert file.geometry is not None
-        points, geographic, origin = file.geometry, file.geographic, "their geometry"
-        if np.isnan(points).any():
-            raise InputError(f"{file.table.where(int(np.isnan(points[:, 0]).argmax()))}: the geometry is not a point")
+def _located(
+    file: PointTable, axes: Axes | None, options: Options, notes: list[str], clients: Coordinates | None = None
+) -> tuple[Places, Coordinates]:
+    """The places of a file and where they are. They are candidate sites if `clients` is given."""
+    label, places = file.table.label, file.places(options, second=clients is not None)
+    found, origin = _coordinates(file, axes, options)
+    if clients is not None:
+        require_one_system(clients, found, label)
+        if found.points.shape[1] != clients.points.shape[1]:
+            raise InputError(f"{label} needs the columns that {option('features')} names; {file.table.listing}")
+    if found.geographic or not options.features:
+        review_places(found, labelled(places.ids, places.names), label, options.metric, clients)
+    count = counted(len(places.ids), "point" if clients is None else "candidate site")
+    notes.append(f"Read {count} from {label}, at {origin}.")
+    return replace(places, positions=map_positions(found.points, found.geographic), geographic=found.geographic), found
+
+
+def _coordinates(file: PointTable, axes: Axes | None, options: Options) -> tuple[Coordinates, str]:
+    """The points as the metric takes them, and words for where they came from."""
+    if (found := file.geometry) is not None:
+        origin = f"their geometry in {found.system}" if found.system else "their geometry"
+        if (unknown := np.isnan(found.points[:, 0])).any():
+            raise InputError(f"{file.table.where(int(unknown.argmax()))}: the geometry is not a point")
     else:
-        points, geographic = file.coordinates(axes, required=True), axes.geographic
+        assert axes is not None
+        # Features are in the metric's own order, latitude first.
+        geographic = axes.geographic or bool(options.features and options.metric == "haversine")
+        found = Coordinates(file.coordinates(axes, required=True), geographic)
         origin = f"the coordinates in {name_some(axes.names, 8)}"
-    if options.metric == "haversine" and not geographic:
-        # On a map x is the longitude; features are in the metric's own order.
-        points, geographic = points if options.features else points[:, ::-1].copy(), True
-    check_coordinates(points, options.metric or "", file.table.where)
-    return points, geographic, origin
-
-
-def _separate_sites(file: PointTable, options: Options, clients: Places, notes: list[str]) -> tuple[Places, Floats]:
-    sites = file.places(options, second=True)
-    axes = None if file.geometry is not None else options.axes.find_in_second(file.table) or plain_axes(file.table)
-    points, geographic, origin = _coordinates(file, axes, options)
-    if geographic != clients.geographic or (options.features and points.shape[1] != len(options.features)):
-        raise InputError(
-            f"{file.table.label} and the clients have different kinds of coordinates: give latitude and longitude in "
-            f"both or in neither. If x and y are degrees, add {option('metric', 'haversine')}"
-        )
-    notes.append(f"Read {counted(len(points), 'candidate site')} from {file.table.label}, at {origin}.")
-    return replace(sites, positions=map_positions(points, geographic), geographic=geographic), points
+    found = found.on_sphere() if options.metric == "haversine" else found
+    check_coordinates(found.points, options.metric or "", file.table.where)
+    return found, origin

@@ -1,12 +1,14 @@
 """Reads a problem from a file in any supported format."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..build.checks import check_choice
 from ..errors import InputError
 from ..problem import Problem
+from ..wording import option
 from .attributes import complete
 from .decoding import load_bytes
 from .detection import detect_by_columns, detect_by_opening
@@ -22,6 +24,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> Problem:
     The options are those of `pmedian solve`, with underscores. One that the format cannot use is refused.
 
     Args:
+        path: The file. "book.xlsx#Towns" names a sheet, here and in `sites` and `clients`.
         format: "points", "matrix", "od", "edges", "graphml", "geojson", "tsplib", "orlib", "orlib-cap", "lorena"
             or "birch". By default it is detected, where the content settles it.
         id, x, y, lat, lon, features, weight, load, site, cost: Columns. Usual names are found without these.
@@ -37,7 +40,10 @@ def read(path: str | os.PathLike[str], **options: Any) -> Problem:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read takes a path, not {type(path).__name__}; see Problem.from_points and its kin")
-    given, file = Options.checked(options), Path(path)
+    given, (file, sheet) = Options.checked(options), split_sheet(os.fspath(path))
+    if sheet and given.sheet not in (None, sheet):
+        raise InputError(f"{file.name}#{sheet} and {option('sheet', given.sheet)} name different sheets")
+    given = replace(given, sheet=sheet or given.sheet)
     try:
         return _read(file, given)
     except MemoryError:

@@ -52,7 +52,9 @@ class Reading(OptionList):
 
     def files(self, file: Path) -> list[Path]:
         """Every file that reading `file` opens. No output may replace one of them."""
-        return [file, *(Path(side) for side in (self.sites, self.clients) if side)]
+        from ...data.readers.point_tables import split_sheet
+
+        return [split_sheet(str(path))[0] for path in (file, self.sites, self.clients) if path]
 
     def read(self, file: Path) -> "Problem":
         from ...data.readers.read import read

@@ -182,7 +182,9 @@ class Run:
             return {"medians": None, "centres": solution.centres, "assignment": solution.assignment}
         order = np.argsort(solution.sites)
         sites, assignment = solution.sites[order], np.argsort(order)[solution.assignment]
-        placement = {"medians": [self.problem.site_ids[s] for s in sites], "centres": None, "assignment": assignment}
+        ids = [self.problem.site_ids[s] for s in sites]
+        names = self.problem.names_of(ids)
+        placement = {"medians": ids, "median_names": names, "centres": None, "assignment": assignment}
         if self.problem.capacities is None:
             return placement
         loads, capacities = np.bincount(assignment, self.problem.loads, self.p), self.problem.capacities[sites]

@@ -12,15 +12,20 @@ from .tables import write_csv
 
 
 def _client_columns(service: Service) -> dict[str, Any]:
-    problem, names = service.problem, service.names
+    problem, assignment = service.problem, service.result.assignment.tolist()
     columns = {
         "client": problem.client_ids,
-        service.noun: [names[centre] for centre in service.result.assignment.tolist()],
+        service.noun: [service.ids[centre] for centre in assignment],
         "distance": service.distances.tolist(),
         "weight": problem.weights.tolist(),
         "cost": service.costs.tolist(),
     }
-    return columns if problem.loads is None else columns | {"load": problem.loads.tolist()}
+    optional = {
+        "load": None if problem.loads is None else problem.loads.tolist(),
+        "client_name": problem.client_names,
+        "site_name": service.names and [service.names[centre] for centre in assignment],
+    }
+    return columns | {name: values for name, values in optional.items() if values}
 
 
 def write_assignments(service: Service, path: Path) -> None:
@@ -40,13 +45,14 @@ def write_geojson(service: Service, path: Path) -> None:
 def _features(service: Service) -> Iterator[dict[str, Any]]:
     clients, centres = service.positions
     for centre, position in enumerate(centres.tolist()):
-        properties = {"role": service.noun, "id": service.names[centre], "existing": bool(service.existing[centre])}
+        properties = {"role": service.noun, "id": service.ids[centre], "existing": bool(service.existing[centre])}
+        properties |= {"name": service.names[centre]} if service.names else {}
         properties |= vars(service.catchments[centre])
         if service.usage:
             properties |= dict(zip(("load", "capacity", "utilisation"), service.usage[centre], strict=True))
         yield _feature(position, properties)
     columns = _client_columns(service)
-    keys = ["role", "id", *list(columns)[1:]]
+    keys = ["role", "id", *(name.removeprefix("client_") for name in list(columns)[1:])]
     for position, *values in zip(clients.tolist(), *columns.values(), strict=True):
         yield _feature(position, dict(zip(keys, ("client", *values), strict=True)))
 

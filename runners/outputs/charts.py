@@ -36,7 +36,7 @@ def _draw_demand(figure: "Figure", service: Service) -> "Axes":
     axes = figure.subplots()
     bars = axes.barh(range(len(shown)), [service.catchments[centre].demand for centre in shown], 0.7)
     axes.bar_label(bars, fmt=number, padding=3)
-    axes.set_yticks(range(len(shown)), [literal(shorten(service.names[centre], 30)) for centre in shown], color=INK)
+    axes.set_yticks(range(len(shown)), [literal(shorten(service.labels[centre], 30)) for centre in shown], color=INK)
     which = "" if len(shown) == service.result.p else f" by the {len(shown)} busiest sites"
     axes.set(xlabel=f"Demand served{which} (the input has no positions for a map)", ylim=(len(shown) - 0.4, -0.6))
     axes.margins(x=0.1)

@@ -130,7 +130,7 @@ def _name_centres(axes: "Axes", service: Service, centres: Floats, inches: Float
     """Put each name above or below its centre, the busiest first, and leave out one that would cover another."""
     taken: list[tuple[float, float, float]] = []
     for centre in service.busiest_first:
-        name, (x, y) = shorten(service.names[centre], 24), inches[centre]
+        name, (x, y) = shorten(service.labels[centre], 24), inches[centre]
         half_width = 0.035 * len(name) + 0.03
         for side in (1, -1) if math.isfinite(x + y) else ():
             if all(abs(x - a) > half_width + half or abs(y + 0.16 * side - b) > 0.17 for a, b, half in taken):

@@ -8,6 +8,7 @@ import numpy as np
 from ...data.arrays import Flags, Floats, Ints
 from ...data.distances.continuous import client_points
 from ...data.distances.points import PointDistances
+from ...data.ids import labelled, numbered
 from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.result import Result
@@ -55,8 +56,18 @@ class Service:
         return "centre" if self.result.medians is None else "site"
 
     @cached_property
-    def names(self) -> list[str]:
-        return self.result.medians or [str(centre + 1) for centre in range(self.result.p)]
+    def ids(self) -> list[str]:
+        return self.result.medians or numbered(self.result.p)
+
+    @cached_property
+    def names(self) -> list[str] | None:
+        """What the sites are called, where their ids are only row numbers."""
+        return self.problem.names_of(self.result.medians) if self.result.medians else None
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """How a summary or a map refers to each centre."""
+        return labelled(self.ids, self.names)
 
     @cached_property
     def existing(self) -> Flags:

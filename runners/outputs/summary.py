@@ -87,7 +87,7 @@ def _site_row(service: Service, centre: int) -> list[str]:
 
 
 def _label(service: Service, centre: int) -> str:
-    name = shorten(printable(service.names[centre]), 60)
+    name = shorten(printable(service.labels[centre]), 60)
     if service.result.centres is None:
         return f"{name} (existing)" if service.existing[centre] else name
     point = service.result.centres[centre]

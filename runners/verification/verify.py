@@ -75,7 +75,8 @@ def _check_fields(result: Result) -> None:
     """A field that belongs to another kind of problem would pass unchecked, and a reader might trust it."""
     _require(result.problem in KINDS, f"the problem {result.problem!r} is unknown")
     kind = KINDS[result.problem]
-    foreign = ["medians" if kind.free_centres else "centres", *([] if kind.capacitated else ["loads", "utilisation"])]
+    foreign = ["medians", "median_names"] if kind.free_centres else ["centres"]
+    foreign += [] if kind.capacitated else ["loads", "utilisation"]
     stray = [name for name in foreign if getattr(result, name) is not None]
     _require(not stray, f"a result for {kind.name} has no {' or '.join(stray)}, but this one states some")
     sources = (None,) if result.lower_bound is None else ("certificate", "solver")
@@ -91,6 +92,7 @@ def _cost_of_medians(problem: Problem, result: Result, assignment: Ints) -> floa
     _require(not unknown, f"these medians are not sites of the input: {name_some(unknown)}")
     _require(len(set(medians)) == len(medians) == result.p, f"the medians are not {result.p} distinct sites")
     sites = np.array([number[name] for name in medians])
+    _require(result.median_names in (None, problem.names_of(medians)), "the medians' names are not the input's")
     shut = [problem.site_ids[site] for site in np.setdiff1d(problem.existing, sites)]
     _require(not shut, f"the medians leave out existing sites: {name_some(shut)}")
     distances = problem.distances.paired(np.arange(problem.n_clients), sites[assignment])

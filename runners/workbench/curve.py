@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Floats
+from ...data.ids import labelled
 from ...data.problem import Problem
 from ...data.result import Result
 from ...data.solution import Certificate
@@ -44,7 +45,7 @@ def solve_point(problem: Problem, p: int, earlier: Row | None = None, **settings
     return result_row(result) | {
         "mean_distance": _mean_distance(problem, result.problem, result.objective),
         "mean_distance_bound": _mean_distance(problem, result.problem, result.lower_bound),
-        "medians": result.medians and "; ".join(result.medians),
+        "medians": result.medians and "; ".join(labelled(result.medians, result.median_names)),
         "_result": _packed(result),
     }
 

@@ -1,0 +1,143 @@
+"""Coordinate reference systems, as pyproj knows them. It is imported only for an input that names one."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..wording import option
+from .checks import fit_degrees, warn
+
+GPS = "EPSG:4326"
+#: National grids stay within 2% of true distance. Web Mercator passes this at 14 degrees from the equator.
+MOST_DISTORTION = 0.03
+#: Systems that put a point within this many metres count as one. Today's datums differ by a metre or two.
+SAME_PLACE = 5.0
+#: How many points are asked about a system's scale or offset, which change slowly across a map.
+PROBES = 200
+
+
+@dataclass(frozen=True)
+class System:
+    """A `pyproj.CRS`. Points are always (x, y) or (longitude, latitude), whatever order the system defines."""
+
+    crs: Any
+
+    @staticmethod
+    def named(name: Any) -> "System | None":
+        """From a code, a URN, a URL, WKT, a PROJ string or a CRS. None if pyproj does not know it."""
+        if not name:
+            return None
+        import pyproj
+
+        codes = [f"EPSG:{code}" for code in re.findall(r"(?i)epsg\D+(?:0/)?(\d{4,6})", str(name))[-1:]]
+        codes += [f"OGC:CRS{code}" for code in re.findall(r"(?i)CRS:?(27|83|84)", str(name))]
+        with warnings.catch_warnings():
+            # Older tools write "+init=epsg:4326", which pyproj reads but complains of.
+            warnings.simplefilter("ignore", FutureWarning)
+            for spelling in (name, *codes):
+                try:
+                    crs = pyproj.CRS.from_user_input(spelling)
+                except (pyproj.exceptions.CRSError, ValueError):
+                    continue
+                return System(crs) if crs.is_geographic or crs.is_projected else None
+        return None
+
+    def __str__(self) -> str:
+        code = self.crs.to_authority(min_confidence=100)
+        return f"{':'.join(code)} ({self.crs.name})" if code else repr(self.crs.name)
+
+    @property
+    def geographic(self) -> bool:
+        return self.crs.is_geographic
+
+    def degrees(self, points: Floats) -> Floats:
+        """The points as (longitude, latitude). Degrees from Greenwich stay as they are, whatever their datum."""
+        if self.geographic and np.isclose(self._unit, np.radians(1)) and not self.crs.prime_meridian.longitude:
+            return points
+        # Rounding to a centimetre keeps the last bits of PROJ's arithmetic out of the fingerprint.
+        return self._transformed(points, GPS).round(7)
+
+    def agrees_with(self, other: "System", points: Floats) -> bool:
+        """Whether these points of this projected system have the same numbers in the other."""
+        probes = _probes(points)
+        moved = 0.0 if self.crs == other.crs else np.abs(self._transformed(probes, other.crs) - probes).max()
+        return bool(moved * self._unit <= SAME_PLACE)
+
+    def warn_about_distortion(self, points: Floats, label: str) -> None:
+        """Compare a short step east and one north, at some of the points, with their length on the ground."""
+        probes, step, earth = _probes(points), 100.0, self.crs.geodetic_crs
+        earth = earth if np.isclose(System(earth)._unit, np.radians(1)) else GPS
+        start, *ends = (self._transformed(probes + way, earth) for way in ([0, 0], [step, 0], [0, step]))
+        ground = np.concatenate([self.crs.get_geod().inv(*start.T.tolist(), *end.T.tolist())[2] for end in ends])
+        errors = np.abs(step * self._unit / ground[ground > 0] - 1)
+        if (worst := errors.max(initial=0)) > MOST_DISTORTION:
+            warn(
+                f"{label} is in {self}, which distorts distances here by up to {worst:.0%}; "
+                f"{option('metric', 'haversine')} gives great-circle km"
+            )
+
+    @property
+    def _unit(self) -> float:
+        """In metres or radians."""
+        return self.crs.axis_info[0].unit_conversion_factor
+
+    def _transformed(self, points: Floats, target: Any) -> Floats:
+        import pyproj
+
+        try:
+            transformer = pyproj.Transformer.from_crs(self.crs, target, always_xy=True)
+        except pyproj.exceptions.ProjError as error:
+            raise InputError(f"coordinates in {self} cannot be converted: {error}") from error
+        return np.column_stack(transformer.transform(*points.T.tolist()))
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The points of one file or frame: (latitude, longitude) if `geographic`, else (x, y) or features."""
+
+    points: Floats
+    geographic: bool = False
+    system: System | None = None
+
+    @staticmethod
+    def of_geometry(points: Floats, system: System | None) -> "Coordinates":
+        """From (x, y) or (longitude, latitude), as GeoJSON and GeoDataFrames hold them."""
+        if system is not None and system.geographic:
+            return Coordinates(system.degrees(points)[:, ::-1].copy(), True, system)
+        return Coordinates(points, False, system)
+
+    def on_sphere(self) -> "Coordinates":
+        """For great-circle distances: x is the longitude, and a known projection is undone."""
+        if self.geographic:
+            return self
+        # Numbers as small as degrees are degrees under a wrong label.
+        if self.system is None or fit_degrees(*self.points.T[::-1]):
+            return Coordinates(self.points[:, ::-1].copy(), True)
+        return Coordinates(self.system.degrees(self.points)[:, ::-1].copy(), True, self.system)
+
+
+def require_one_system(clients: Coordinates, sites: Coordinates, label: str) -> None:
+    """Distances between numbers of two systems mean nothing. `label` names the sites' file or frame."""
+    ours, theirs, sphere = clients.system, sites.system, option("metric", "haversine")
+    alike = clients.geographic == sites.geographic
+    if ours and theirs and not (alike and (clients.geographic or theirs.agrees_with(ours, sites.points))):
+        raise InputError(
+            f"the clients are in {ours} and {label} is in {theirs}: put both in one system, "
+            f"or give {sphere} for great-circle km"
+        )
+    if not alike:
+        plane = sites.system if clients.geographic else clients.system
+        advice = f"To convert {plane} to degrees" if plane else "If x and y are degrees"
+        raise InputError(
+            f"{label} and the clients have different kinds of coordinates: give latitude and longitude in "
+            f"both or in neither. {advice}, add {sphere}"
+        )
+
+
+def _probes(points: Floats) -> Floats:
+    return points[:: 1 + len(points) // PROBES]
