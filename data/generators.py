@@ -18,9 +18,14 @@ from .runtime.memory import require_memory
 SIDE = 1000.0
 # Four cluster radii apart, a radius being the root mean square distance from the centre.
 BIRCH_SPACING = 4 * math.sqrt(2)
-ROADS_PER_JUNCTION = 1.4
-METRES_BETWEEN_JUNCTIONS = 150.0
-METRES_BETWEEN_MAIN_ROADS = 3000.0
+
+
+class Roads:
+    """The shape of a generated road network, in metres and seconds."""
+
+    PER_JUNCTION, MOST_DETOUR = 1.4, 1.3  # fewer roads, or more winding ones, take trips further from a straight line
+    JUNCTION_SPACING, JUNCTIONS_PER_TOWN = 150.0, 1000
+    MAIN_SPACING, MAIN_WIDTH, MAIN_SPEED, SPEED = 3000.0, 250, 20, 10  # roads within a grid of strips are faster
 
 
 def uniform(n: int, *, dimension: int = 2, seed: int = 0) -> Problem:
@@ -66,12 +71,13 @@ def roads(n: int, *, seed: int = 0) -> Problem:
     rng = _generator(seed, n, dimension=20)
     if n < 3:
         raise InputError(f"a road network needs at least 3 junctions, not {n}")
-    towns = _random_clusters(rng, n // 2, clusters := 1 + n // 1000) / (BIRCH_SPACING * math.sqrt(clusters))
-    points = np.vstack([towns % 1, rng.random((n - n // 2, 2))]) * (METRES_BETWEEN_JUNCTIONS * math.sqrt(n))
+    clusters = 1 + n // Roads.JUNCTIONS_PER_TOWN
+    towns = _random_clusters(rng, n // 2, clusters) / (BIRCH_SPACING * math.sqrt(clusters))
+    points = np.vstack([towns % 1, rng.random((n - n // 2, 2))]) * (Roads.JUNCTION_SPACING * math.sqrt(n))
     first, second = _streets(rng, points)
-    metres = np.linalg.norm(points[first] - points[second], axis=1) * rng.uniform(1, 1.3, len(first))
-    on_main_road = ((points[first] + points[second]) / 2 % METRES_BETWEEN_MAIN_ROADS < 250).any(axis=1)
-    seconds = np.maximum(np.round(metres / np.where(on_main_road, 20, 10), 2), 0.01)
+    metres = np.linalg.norm(points[first] - points[second], axis=1) * rng.uniform(1, Roads.MOST_DETOUR, len(first))
+    on_main_road = ((points[first] + points[second]) / 2 % Roads.MAIN_SPACING < Roads.MAIN_WIDTH).any(axis=1)
+    seconds = np.maximum(np.round(metres / np.where(on_main_road, Roads.MAIN_SPEED, Roads.SPEED), 2), 0.01)
     nodes = np.arange(n)
     network = NetworkDistances(n, np.append(first, second), np.append(second, first), np.tile(seconds, 2), nodes, nodes)
     note = f"Generated: a road network of {n:,} junctions and {len(first):,} two-way roads."
@@ -115,9 +121,8 @@ def _streets(rng: np.random.Generator, points: Floats) -> tuple[Ints, Ints]:
     usual = np.bincount(first, lengths, n) / np.maximum(np.diff(start), 1)
     dislike = lengths / (usual[first] + usual[second]) * rng.uniform(0.5, 1.5, len(first))
     first, second, dislike = (values[first < second] for values in (first, second.astype(np.int64), dislike))
-    tree = minimum_spanning_tree(
-        coo_array((dislike, (first.astype(np.int32), second.astype(np.int32))), (n, n))
-    ).tocoo()
+    edges = coo_array((dislike, (first.astype(np.int32), second.astype(np.int32))), (n, n))
+    tree = minimum_spanning_tree(edges).tocoo()
     dislike[np.isin(first * n + second, tree.row.astype(np.int64) * n + tree.col)] = 0
-    kept = np.sort(np.argsort(dislike, kind="stable")[: int(ROADS_PER_JUNCTION * n)])
+    kept = np.sort(np.argsort(dislike, kind="stable")[: int(Roads.PER_JUNCTION * n)])
     return first[kept], second[kept]

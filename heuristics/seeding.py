@@ -20,3 +20,16 @@ def spread_sites(problem: Problem, sites: Ints, count: int, nearest_site: Ints, 
             fresh = np.concatenate([fresh, rng.choice(unused, batch - len(fresh), replace=False)])
         sites = np.concatenate([sites, fresh])
     return sites
+
+
+def spread_sites_gradually(problem: Problem, p: int, nearest_site: Ints, rng: np.random.Generator) -> Ints:
+    """Like `spread_sites` from the existing sites to p, in smaller batches. The capacitated search starts here."""
+    sites = problem.existing
+    while len(sites) < p:
+        costs = problem.nearest_costs(sites, 1)[1][:, 0] if len(sites) else np.ones(problem.n_clients)
+        urgency = np.isinf(costs) * 1.0 if np.isinf(costs).any() else costs
+        drawn = nearest_site[np.argsort(-urgency / rng.exponential(size=len(costs)), kind="stable")]
+        drawn = np.concatenate([drawn, rng.permutation(problem.n_sites)])
+        drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])]
+        sites = np.concatenate([sites, drawn[~np.isin(drawn, sites)][: 1 + len(sites) // 4]])[:p]
+    return sites

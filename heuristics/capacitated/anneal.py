@@ -5,7 +5,7 @@ and recentres the small clusters it changed. Overload and the number of medians 
 the prices follow the search, so that load and medians can travel across the window one step at a time.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,6 @@ from ...data.runtime.jit import inner_kernel, kernel
 
 #: An array of one of the record types below. Few arrays keep the calls between kernels cheap.
 Records = Any
-#: The costs, each client's sites nearest first, and each site's clients nearest first.
-Tables = tuple[Floats, Ints, Ints]
 
 NONE = -1
 # A slot holds a median, or NONE, and a linked list of clients. Fields that start with "old" undo a step.
@@ -34,10 +32,49 @@ SEARCH = np.dtype(
 )
 # Rows of the journal of a step.
 LIFTED, TOUCHED = range(2)
-# Only a cluster up to this size is recentred at every change. One client hardly moves a larger cluster's median.
-SMALL_CLUSTER = 8
-MOST_LIFTED = 10
-STEPS_PER_PRICE = 64
+
+
+class State(NamedTuple):
+    """A window under search. `searches` holds the one SEARCH record, which the kernels hand on as `search`.
+
+    `near_sites` lists each client's sites, and `near_clients` each site's clients, nearest first.
+    """
+
+    searches: Records
+    clients: Records
+    slots: Records
+    sites: Records
+    journal: Ints
+    costs: Floats
+    near_sites: Ints
+    near_clients: Ints
+
+
+class Tuning(NamedTuple):
+    """The mix of moves, and how the prices follow. Bolder moves leave a poor choice of sites sooner; few are kept."""
+
+    # Of 100 steps, so many try to close a median, to move one, to open one, and to slide one to a site nearby.
+    closes: int = 8
+    moves: int = 14
+    opens: int = 8
+    slides: int = 15
+    # A move takes time in proportion to the cluster, so above these sizes it is tried ever less often, or never.
+    drastic_size: int = 5
+    largest_drastic_size: int = 300
+    slide_size: int = 30
+    recentred_size: int = 8  # one client hardly moves a larger cluster's median, so that is left to the slides
+    opening_reach: int = 4  # in clusters' worth of sites; a median opened farther off seldom helps
+    most_lifted: int = 10  # more frees tighter packings, and is more often refused
+    skip_one_in: int = 4  # neighbours that stay, so that the same place is ruined in different ways
+    most_sorted: int = 40  # heaviest first packs better, but the sort is quadratic
+    overlook_one_in: int = 10  # and two more for each client lifted; without it, clients would go straight back
+    # Prices that follow faster find feasibility sooner, and swing more.
+    steps_per_price: int = 64
+    overload_factors: tuple[float, float] = 0.97, 1.03  # when feasible, and when overloaded
+    median_steps: tuple[float, float] = 0.05, 0.002  # for each median too many: shares of the temperature and price
+
+
+TUNING = Tuning()
 
 
 @inner_kernel
@@ -82,10 +119,11 @@ def touch(search: Any, slots: Records, journal: Ints, slot: int) -> None:
 
 
 @inner_kernel
-def lift(search: Any, clients: Records, slots: Records, journal: Ints, costs: Floats, client: int) -> None:
-    slot = clients[client].slot
+def lift(search: Any, state: State, client: int) -> None:
+    """Take the client out of its cluster, until `recreate` puts it back."""
+    clients, slots, journal, slot = state.clients, state.slots, state.journal, state.clients[client].slot
     touch(search, slots, journal, slot)
-    search.change -= costs[client, slots[slot].site]
+    search.change -= state.costs[client, slots[slot].site]
     clients[client].old_slot, journal[LIFTED, search.lifted] = slot, client
     search.lifted += 1
     unlink(clients, slots, client)
@@ -112,25 +150,25 @@ def cluster_cost(clients: Records, costs: Floats, first: int, site: int) -> floa
 
 
 @inner_kernel
-def ruin(search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, tables: Tables) -> None:
+def ruin(search: Any, state: State) -> None:
     """Around a random client, perhaps close, open or slide a median, and then lift a few clients."""
-    costs, near_sites, near_clients = tables
+    _, clients, slots, sites, journal, costs, near_sites, near_clients = state
     n, m = costs.shape
     seed = draw(search, n)
     slot, centre = clients[seed].slot, near_sites[seed, 0]
-    # Of 100 steps, 8 try to close a median, 14 to close one and open another, 8 to open one, and 15 to slide one.
-    home, kind = slots[slot], draw(search, 100)
-    # Emptying or filling a cluster takes time in proportion to its size, so large ones are tried less often.
-    drastic = kind < 30 and draw(search, n) < 5 * search.p and n < 300 * search.p
-    closing, opening = drastic and kind < 22 and not home.fixed, drastic and kind >= 8
+    home, roll, closes_below = slots[slot], draw(search, 100), TUNING.closes + TUNING.moves
+    drastic = roll < closes_below + TUNING.opens and draw(search, n) < TUNING.drastic_size * search.p
+    drastic = drastic and n < TUNING.largest_drastic_size * search.p
+    closing, opening = drastic and roll < closes_below and not home.fixed, drastic and roll >= TUNING.closes
     if opening:
-        reach = m if kind == 8 else min(m, 2 + draw(search, 4 * m // search.p))
+        # One roll in a hundred moves a median anywhere in the window.
+        reach = m if roll == TUNING.closes else min(m, 2 + draw(search, TUNING.opening_reach * m // search.p))
         centre = near_sites[seed, draw(search, reach)]
         opening = sites[centre].slot == NONE
-    if closing and (opening or (kind < 8 and search.medians > max(1, search.p - 1))):
+    if closing and (opening or (roll < TUNING.closes and search.medians > max(1, search.p - 1))):
         touch(search, slots, journal, slot)
         while home.first != NONE:
-            lift(search, clients, slots, journal, costs, home.first)
+            lift(search, state, home.first)
         place_median(search, slots, sites, slot, NONE)
     if opening and search.medians < len(slots):
         while slots[slot].site != NONE:
@@ -141,32 +179,30 @@ def ruin(search: Any, clients: Records, slots: Records, sites: Records, journal:
             client = near_clients[centre, k]
             at = clients[client].slot
             if at != NONE and costs[client, centre] < costs[client, slots[at].site]:
-                lift(search, clients, slots, journal, costs, client)
-    elif kind >= 85 and not home.fixed and draw(search, home.size) < 30:
+                lift(search, state, client)
+    elif roll >= 100 - TUNING.slides and not home.fixed and draw(search, home.size) < TUNING.slide_size:
         site = near_sites[near_clients[home.site, 0], draw(search, min(m, 2 + m // search.p))]
         if sites[site].slot == NONE:
             touch(search, slots, journal, slot)
-            first = home.first
-            search.change += cluster_cost(clients, costs, first, site)
-            search.change -= cluster_cost(clients, costs, first, home.site)
+            search.change += cluster_cost(clients, costs, home.first, site)
+            search.change -= cluster_cost(clients, costs, home.first, home.site)
             place_median(search, slots, sites, slot, site)
-    wanted, k = 2 + draw(search, MOST_LIFTED - 1), 0
-    if n > SMALL_CLUSTER * search.p and clients[seed].slot != NONE:
-        lift(search, clients, slots, journal, costs, seed)
+    wanted, k = 2 + draw(search, TUNING.most_lifted - 1), 0
+    if n > TUNING.recentred_size * search.p and clients[seed].slot != NONE:
+        lift(search, state, seed)
     while wanted and k < n:
         client = near_clients[centre, k]
-        if clients[client].slot != NONE and draw(search, 4):
-            lift(search, clients, slots, journal, costs, client)
+        if clients[client].slot != NONE and draw(search, TUNING.skip_one_in):
+            lift(search, state, client)
             wanted -= 1
         k += 1
 
 
 @inner_kernel
-def recreate(
-    search: Any, clients: Records, slots: Records, sites: Records, journal: Ints, costs: Floats, near_sites: Ints
-) -> None:
+def recreate(search: Any, state: State) -> None:
     """Put the lifted clients back, in random order or heaviest first, now and then overlooking the nearest median."""
-    by_load = search.lifted < 40 and draw(search, 2)
+    _, clients, slots, sites, journal, costs, near_sites, _ = state
+    by_load = search.lifted < TUNING.most_sorted and draw(search, 2)
     for k in range(1, search.lifted):
         client, at = journal[LIFTED, k], k if by_load else draw(search, k + 1)
         while by_load and at and clients[journal[LIFTED, at - 1]].load < clients[client].load:
@@ -175,8 +211,8 @@ def recreate(
             journal[LIFTED, k] = journal[LIFTED, at]
         journal[LIFTED, at] = client
     for k in range(search.lifted):
-        client, best, least = journal[LIFTED, k], NONE, np.inf
-        load, overlook = clients[client].load, search.medians > 1 and not draw(search, 10 + 2 * search.lifted)
+        client, load, best, least = journal[LIFTED, k], clients[journal[LIFTED, k]].load, NONE, np.inf
+        overlook = search.medians > 1 and not draw(search, TUNING.overlook_one_in + 2 * search.lifted)
         for rank in range(near_sites.shape[1]):
             site = near_sites[client, rank]
             cost, slot = costs[client, site], sites[site].slot
@@ -195,27 +231,27 @@ def recreate(
 
 
 @inner_kernel
-def recentre(
-    search: Any, clients: Records, slots: Records, sites: Records, costs: Floats, near_sites: Ints, slot: int
-) -> None:
+def recentre(search: Any, state: State, slot: int) -> None:
     """Move the median to the best of its clients' nearest sites."""
-    home = slots[slot]
+    clients, sites, costs, home = state.clients, state.sites, state.costs, state.slots[slot]
     client = first = home.first
     best, before = home.site, cluster_cost(clients, costs, first, home.site)
     after, least = before, before + search.overload_price * max(home.load - home.room, 0.0)
     while client != NONE:
-        site, client = near_sites[client, 0], clients[client].next
+        site, client = state.near_sites[client, 0], clients[client].next
         if sites[site].slot == NONE:
             cost = cluster_cost(clients, costs, first, site)
             priced = cost + search.overload_price * max(home.load - sites[site].room, 0.0)
             if priced < least:
                 best, after, least = site, cost, priced
     search.change += after - before
-    place_median(search, slots, sites, slot, best)
+    place_median(search, state.slots, sites, slot, best)
 
 
 @inner_kernel
-def undo(search: Any, clients: Records, slots: Records, sites: Records, journal: Ints) -> None:
+def undo(search: Any, state: State) -> None:
+    """Put back everything that the journal lists."""
+    _, clients, slots, sites, journal, _, _, _ = state
     for k in range(search.lifted):
         client = journal[LIFTED, k]
         if clients[client].slot != clients[client].old_slot:
@@ -228,20 +264,10 @@ def undo(search: Any, clients: Records, slots: Records, sites: Records, journal:
 
 
 @kernel
-def anneal(
-    searches: Records,
-    clients: Records,
-    slots: Records,
-    sites: Records,
-    journal: Ints,
-    tables: Tables,
-    temperature: float,
-    steps: int,
-    best: Ints,
-) -> None:
+def anneal(state: State, temperature: float, steps: int, best: Ints) -> None:
     """Take the steps. `best` gets each client's site in the least overloaded, then cheapest, state within p medians."""
+    searches, clients, slots, sites, journal, costs, _, _ = state
     search, total, overload = searches[0], 0.0, 0.0
-    costs, near_sites, _ = tables
     for slot in range(len(slots)):
         slots[slot].first, slots[slot].size, slots[slot].load = NONE, 0, 0.0
     for client in range(len(clients)):
@@ -249,23 +275,23 @@ def anneal(
         total += costs[client, slots[clients[client].slot].site]
     for step in range(steps):
         search.change, search.lifted, search.touched, medians = 0.0, 0, 0, search.medians
-        ruin(search, clients, slots, sites, journal, tables)
-        recreate(search, clients, slots, sites, journal, costs, near_sites)
-        changed, fines = step == 0, 0.0
+        ruin(search, state)
+        recreate(search, state)
+        changed, added_overload = step == 0, 0.0
         for k in range(search.touched):
             home = slots[journal[TOUCHED, k]]
-            if home.changed and 0 < home.size <= SMALL_CLUSTER and not home.fixed:
-                recentre(search, clients, slots, sites, costs, near_sites, journal[TOUCHED, k])
+            if home.changed and 0 < home.size <= TUNING.recentred_size and not home.fixed:
+                recentre(search, state, journal[TOUCHED, k])
             search.change += search.overload_price * max(home.load - home.room, 0.0)
             old_room = sites[home.old_site].room if home.old_site != NONE else 0.0
-            fines += max(home.load - home.room, 0.0) - max(home.old_load - old_room, 0.0)
+            added_overload += max(home.load - home.room, 0.0) - max(home.old_load - old_room, 0.0)
             changed, home.touched = changed or home.changed > 0, 0
         rise = search.change + search.median_price * (search.medians - medians)
         if not changed or rise > -temperature * np.log((1 + draw(search, 1 << 30)) / (1 << 30)):
-            undo(search, clients, slots, sites, journal)
+            undo(search, state)
             changed = step == 0
         else:
-            total += search.change - search.overload_price * fines
+            total += search.change - search.overload_price * added_overload
         if changed:
             overload = 0.0
             for slot in range(len(slots)):
@@ -275,7 +301,8 @@ def anneal(
                 search.best_overload, search.best_cost = overload, total
                 for client in range(len(clients)):
                     best[client] = slots[clients[client].slot].site
-        if step % STEPS_PER_PRICE == 0:
-            search.overload_price = min(max(search.overload_price * (1.03 if overload else 0.97), 1e-3), 1e7)
+        if step % TUNING.steps_per_price == 0:
+            (fall, climb), (by_heat, by_price) = TUNING.overload_factors, TUNING.median_steps
+            search.overload_price = min(max(search.overload_price * (climb if overload else fall), 1e-3), 1e7)
             surplus = search.medians - search.p
-            search.median_price += surplus * (0.05 * temperature + 0.002 * abs(search.median_price))
+            search.median_price += surplus * (by_heat * temperature + by_price * abs(search.median_price))

@@ -1,4 +1,4 @@
-"""First placements: sites spread over the demand, and an assignment to them guided by prices on their room."""
+"""First placements: sites that can hold the loads, and an assignment to them guided by prices on their room."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from ...data.problem import Problem
 from ...data.runtime.jit import kernel
 from .plan import Plan
 
-NEAR_SITES = 12
-PRICE_ROUNDS = 150
+# Sites that a client may choose, and rounds of pricing: more of either leaves less overload to repair.
+NEAR_SITES, PRICE_ROUNDS = 12, 150
 
 
 def home_clients(problem: Problem, nearest_site: Ints, rng: np.random.Generator) -> Ints:
@@ -22,19 +22,6 @@ def home_clients(problem: Problem, nearest_site: Ints, rng: np.random.Generator)
     for part in np.array_split(others, 1 + len(others) * len(sample) // BLOCK_ENTRIES) if len(others) else ():
         home[part] = sample[problem.distances.block(sample, part).argmin(axis=0)]
     return home
-
-
-def spread_sites(problem: Problem, p: int, nearest_site: Ints, rng: np.random.Generator) -> Ints:
-    """Open, in batches, the nearest sites of clients drawn in proportion to what they cost so far."""
-    sites = problem.existing
-    while len(sites) < p:
-        costs = problem.nearest_costs(sites, 1)[1][:, 0] if len(sites) else np.ones(problem.n_clients)
-        urgency = np.isinf(costs) * 1.0 if np.isinf(costs).any() else costs
-        drawn = nearest_site[np.argsort(-urgency / rng.exponential(size=len(costs)), kind="stable")]
-        drawn = np.concatenate([drawn, rng.permutation(problem.n_sites)])
-        drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])]
-        sites = np.concatenate([sites, drawn[~np.isin(drawn, sites)][: 1 + len(sites) // 4]])[:p]
-    return sites
 
 
 def enlarge_sites(problem: Problem, sites: Ints) -> Ints:

@@ -1,10 +1,12 @@
 """From p medians to a feasible solution, as in section 3 of Lorena and Senne (2003): MTHG, LAH and ITH."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.capacities import loads_of, room_of
+from ...data.problem import Problem
 from ...data.runtime.jit import kernel
 
 
@@ -100,21 +102,21 @@ def swap_medians(
     return changes
 
 
-@dataclass(frozen=True)
-class Allocation:
+class Allocation(NamedTuple):
     cost: float
     medians: Ints
     assignment: Ints
 
 
 class LocationAllocation:
-    """`costs` is the full table. A member of a cluster stands for its nearest site, which is itself in the paper."""
+    """Keeps the full table of costs. A cluster's member stands for its nearest site, which is itself in the paper."""
 
-    def __init__(
-        self, costs: Floats, loads: Floats, room: Floats, own_site: Ints, existing: Ints, changes: int
-    ) -> None:
-        self.costs, self.loads, self.room, self.own_site = costs, loads, room, own_site
-        self.existing, self.max_changes = existing, changes
+    def __init__(self, problem: Problem, max_changes: int) -> None:
+        sites, loads = np.arange(problem.n_sites), loads_of(problem)
+        self.costs = np.ascontiguousarray(problem.costs(np.arange(problem.n_clients), sites))
+        self.own_site = np.maximum(problem.nearest_costs(sites, 1)[0][:, 0], 0)
+        self.loads, self.room = loads, room_of(problem, 0.5)
+        self.existing, self.max_changes = problem.existing, max_changes
         # Two of Martello and Toth's measures of desirability: the cost, and the cost for a unit of load.
         self._urgencies = np.ones(len(loads)), 1 / np.maximum(loads, 1e-9 * loads.max() or 1.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from .window import Window
 
-MOST_PER_SITE = 40
+MOST_PER_SITE = 40  # more gives HiGHS more to combine, and is slower to sift
 
 
 class Cluster(NamedTuple):
@@ -53,6 +53,6 @@ class ClusterPool:
             and not (position in own and np.array_equal(clients, own[position]))
         ]
         others.sort(key=lambda entry: entry[0])
-        chosen = [*own.items(), *(entry[1:] for entry in others[:most])]
+        chosen = [*own.items(), *((position, clients) for _, position, clients in others[:most])]
         costs = np.array([window.costs[clients, site].sum() for site, clients in chosen])
         return np.array([site for site, _ in chosen]), [clients for _, clients in chosen], costs

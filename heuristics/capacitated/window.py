@@ -7,13 +7,24 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.capacities import loads_of, room_of
 from ...data.distances.base import weigh
-from .anneal import CLIENT, NONE, SEARCH, SITE, SLOT, anneal
+from .anneal import CLIENT, NONE, SEARCH, SITE, SLOT, State, anneal
 from .plan import Plan
 
-STAGES = 16
-STEPS_PER_CALL = 200_000
-# Temperatures and prices are in units of a client's mean cost and mean load.
-COLDEST = 0.02
+
+class Cooling:
+    """Temperatures and prices are in units of a client's mean cost and mean load."""
+
+    STAGES, COLDEST = 16, 0.02  # each stage gives the pool a solution; below this temperature little changes
+    STEPS_PER_CALL = 200_000  # between looks at the clock
+    OVERLOAD_PRICE, MEDIAN_PRICE = 3.0, 0.7  # to start with; a median's is a share of its cluster's cost
+    BRIEF_STEPS, BRIEF_OVERLOAD_PRICE = 50, 100.0  # with fewer steps a client, there is no time to find the prices
+    SPARE_SLOTS = 2  # medians beyond p, by which one can travel: it opens in one place before it closes in another
+
+
+class Cutting:
+    """The closed sites that a window may use. More finds farther moves, and costs time and memory."""
+
+    SITES_PER_MEDIAN, LEAST_SITES, MOST_PAIRS = 10, 100, 4_000_000
 
 
 class Window:
@@ -45,36 +56,32 @@ class Window:
         n, dearest = len(self.clients), self.costs.max(initial=0.0, where=np.isfinite(self.costs))
         unit = max(cost / n, 1e-6 * dearest) or 1.0
         costs = np.ascontiguousarray(np.minimum(self.costs, 4 * n * (dearest or 1.0)) / unit)
-        near_sites = np.ascontiguousarray(np.argsort(self.distances, axis=1), np.int64)
-        near_clients = np.ascontiguousarray(np.argsort(self.distances.T, axis=1), np.int64)
         # A brief search has no time to find its prices, and none would buy back a median that serves a stranded client.
-        brief = steps < 50 * n
-        search, clients, slots, sites, journal = self._state(seed, spare_slots=0 if stranded or brief else 2)
-        search["overload_price"], search["median_price"] = 100.0 if brief else 3.0, 0.7 * n / len(self.slots)
-        for temperature in np.geomspace(max(hottest, COLDEST), COLDEST, STAGES).tolist():
-            best, search["best_overload"] = self.start.copy(), np.inf
-            for done in range(0, steps // STAGES, STEPS_PER_CALL):
+        brief, stage_steps = steps < Cooling.BRIEF_STEPS * n, steps // Cooling.STAGES
+        state = self._state(costs, seed, spare_slots=0 if stranded or brief else Cooling.SPARE_SLOTS)
+        state.searches["overload_price"] = Cooling.BRIEF_OVERLOAD_PRICE if brief else Cooling.OVERLOAD_PRICE
+        for temperature in np.geomspace(max(hottest, Cooling.COLDEST), Cooling.COLDEST, Cooling.STAGES).tolist():
+            best, state.searches["best_overload"] = self.start.copy(), np.inf
+            for done in range(0, stage_steps, Cooling.STEPS_PER_CALL):
                 if should_stop():
                     return
-                count = min(STEPS_PER_CALL, steps // STAGES - done)
-                anneal(
-                    search, clients, slots, sites, journal, (costs, near_sites, near_clients), temperature, count, best
-                )
+                anneal(state, temperature, min(Cooling.STEPS_PER_CALL, stage_steps - done), best)
             yield best
 
-    def _state(self, seed: int, spare_slots: int) -> list[np.ndarray]:
+    def _state(self, costs: Floats, seed: int, spare_slots: int) -> State:
         n, p = len(self.clients), len(self.slots)
         search, clients = np.zeros(1, SEARCH), np.zeros(n, CLIENT)
         slots, sites = np.zeros(p + spare_slots, SLOT), np.zeros(len(self.sites), SITE)
         # A power of two, so that scaling the loads changes no sum's rounding.
         unit = 2.0 ** np.round(np.log2(self.loads.mean() or 1.0))
         search["p"] = search["medians"] = p
-        search["random"] = seed
+        search["random"], search["median_price"] = seed, Cooling.MEDIAN_PRICE * n / p
         clients["load"], clients["slot"] = self.loads / unit, self.start
         sites["room"], sites["slot"], slots["site"] = self.room / unit, NONE, NONE
         sites["slot"][:p] = slots["site"][:p] = np.arange(p)
         slots["room"][:p], slots["fixed"][self.fixed] = sites["room"][:p], 1
-        return [search, clients, slots, sites, np.zeros((2, max(n, len(slots))), np.int64)]
+        nearest = (np.ascontiguousarray(np.argsort(far), np.int64) for far in (self.distances, self.distances.T))
+        return State(search, clients, slots, sites, np.zeros((2, max(n, len(slots))), np.int64), costs, *nearest)
 
     def medians(self, solution: Ints) -> Ints:
         """As many positions in `sites` as the window has slots: those in use, the existing ones, then idle ones."""
@@ -82,6 +89,7 @@ class Window:
         return np.concatenate([used, np.setdiff1d(np.arange(len(self.slots)), used)])[: len(self.slots)]
 
     def apply(self, solution: Ints, plan: Plan) -> None:
+        """Write a solution of the window into the whole plan."""
         medians, slot_of = self.medians(solution), np.empty(len(self.sites), np.int64)
         plan.sites[self.slots], slot_of[medians] = self.sites[medians], self.slots
         plan.assignment[self.clients] = slot_of[solution]
@@ -133,5 +141,6 @@ class Windows:
         closed = inside[self.home]
         closed[plan.sites] = False
         sites = self.rng.permutation(np.flatnonzero(closed))
-        most = min(max(10 * medians, 100), max(medians, 4_000_000 // int(inside.sum())))
+        wanted = max(Cutting.SITES_PER_MEDIAN * medians, Cutting.LEAST_SITES)
+        most = min(wanted, max(medians, Cutting.MOST_PAIRS // int(inside.sum())))
         return np.sort(sites[np.argsort(-self.promise[sites], kind="stable")[:most]])

@@ -14,10 +14,21 @@ from ..bound import best_sites, certify_multipliers
 from .relaxation import KnapsackRelaxation
 from .volume import Volume
 
-# Sites in the working set for each median; a small problem keeps them all.
-SITES_PER_MEDIAN, LEAST_SITES = 8, 150
-ITERATIONS, MOST_ROUNDS = 100, 120
-PAIRS_AT_ONCE = 1_000_000
+# A site is in use above this y. So many pairs are listed at once, in pricing every site.
+IN_USE, PAIRS_AT_ONCE = 1e-3, 1_000_000
+
+
+class Rounds:
+    """The ascent. Lengths are shares of a multiplier's natural scale; steps are the volume algorithm's step factor."""
+
+    SITES_PER_MEDIAN, LEAST_SITES = 8, 150  # a larger working set takes fewer rounds, each slower
+    ITERATIONS, MOST = 100, 120  # between two pricings of every site, and the most rounds
+    FIRST_STEP, LEAST_STEP, RESTART_STEP = 0.03, 1e-5, 3e-4  # steps that have dwindled get another chance
+    STALL = 1e-5  # a relative gain that is not worth two more rounds; a restart must gain twice as much
+    LEAD, RECOVERY, LONGEST_RECOVERY = 0.05, 0.02, 0.01  # the target's lead, and the step after a setback in pricing
+    BOX, LEAST_BOX, WIDEST_BOX = 0.3, 0.1, 4.0  # a wider box allows longer moves, and holds more pairs
+    PRESSED, BOX_SHRINK = 0.1, 0.7  # a box doubles when its multiplier ends this near the top, and otherwise shrinks
+    CORE_REACH = 0.3  # a core's pairs are sought this far above the multipliers
 
 
 def first_multipliers(problem: Problem, p: int, rng: np.random.Generator) -> Floats:
@@ -30,12 +41,8 @@ def first_multipliers(problem: Problem, p: int, rng: np.random.Generator) -> Flo
 def natural_scale(problem: Problem, multipliers: Floats) -> Floats:
     """The size of each multiplier, kept away from zero. A client is dear for its weight or for its load."""
     shares = [values / values.mean() for values in (problem.weights, loads_of(problem)) if values.any()]
-    floor = (
-        0.1
-        * (multipliers.mean() or problem.weights.mean() * problem.distances.ceiling() or 1.0)
-        * (0.01 + np.mean(shares or [1.0], axis=0))
-    )
-    return np.maximum(multipliers, floor)
+    usual = multipliers.mean() or problem.weights.mean() * problem.distances.ceiling() or 1.0
+    return np.maximum(multipliers, 0.1 * usual * (0.01 + np.mean(shares or [1.0], axis=0)))
 
 
 def price_all_sites(problem: Problem, p: int, multipliers: Floats, threshold: float) -> Floats:
@@ -64,7 +71,7 @@ class KnapsackDual:
         self.openness[sites] = 1
         #: The value over all sites, never rounded up; the value on the working set is `volume.value`.
         self.value = -np.inf
-        self._box = np.full(problem.n_clients, 0.3)
+        self._box = np.full(problem.n_clients, Rounds.BOX)
         self._relaxation = KnapsackRelaxation.of(problem, p, sites, multipliers)
 
     @property
@@ -78,6 +85,7 @@ class KnapsackDual:
         return float(np.partition(gains, -free)[-free]) if free else np.inf
 
     def certify(self) -> Certificate:
+        """Price every site at the present multipliers, which gives a bound for the whole problem."""
         self._relaxation.price(self.multipliers)
         self.gains = price_all_sites(self.problem, self.p, self.multipliers, self._relaxation.threshold)
         chosen = best_sites(-self.gains, self.p, self.problem.existing)
@@ -87,31 +95,32 @@ class KnapsackDual:
     def ascend(self) -> Iterator[Certificate]:
         """Yield a certificate after each round, until the bound stops rising even after a restart with longer steps."""
         yield self.certify()
-        self.volume.step_factor, values, restarted_at = 0.03, [self.value], -np.inf
-        for _ in range(MOST_ROUNDS):
+        self.volume.step_factor, values, restarted_at = Rounds.FIRST_STEP, [self.value], -np.inf
+        for _ in range(Rounds.MOST):
             yield self._advance()
-            values.append(max(self.value, values[-1]))
-            if self.volume.step_factor < 1e-5 and values[-1] - values[-3:][0] <= 1e-5 * abs(values[-1]):
-                if values[-1] - restarted_at <= 2e-5 * abs(values[-1]):
+            values.append(best := max(self.value, values[-1]))
+            if self.volume.step_factor < Rounds.LEAST_STEP and best - values[-3:][0] <= Rounds.STALL * abs(best):
+                if best - restarted_at <= 2 * Rounds.STALL * abs(best):
                     return
-                self.volume.step_factor, restarted_at = 3e-4, values[-1]
+                self.volume.step_factor, restarted_at = Rounds.RESTART_STEP, best
 
     def _advance(self) -> Certificate:
         volume, sites = self.volume, self._working_set()
         volume.scale = natural_scale(self.problem, self.multipliers)
         # The optimum is unknown, so the target runs ahead of the value and the step factor alone shortens the steps.
-        lead = 0.05 * float(volume.scale.sum())
+        lead = Rounds.LEAD * float(volume.scale.sum())
         # What the sites outside the working set took away must be won back, which takes steps of that size.
-        volume.step_factor = max(volume.step_factor, min(0.02 * (volume.value - self.value) / lead, 0.01))
+        recovery = min(Rounds.RECOVERY * (volume.value - self.value) / lead, Rounds.LONGEST_RECOVERY)
+        volume.step_factor = max(volume.step_factor, recovery)
         reach = self._box * volume.scale
         low, high = np.maximum(self.multipliers - reach, 0), self.multipliers + reach
         self._relaxation = KnapsackRelaxation.of(self.problem, self.p, sites, high)
         volume.openness = self.openness[sites]
-        volume.ascend(self._relaxation.price, max(self.value, volume.value, 0) + lead, ITERATIONS, low, high)
+        volume.ascend(self._relaxation.price, max(self.value, volume.value, 0) + lead, Rounds.ITERATIONS, low, high)
         self.openness[:] = 0
         self.openness[sites] = volume.openness
-        pressed = self.multipliers >= high - 0.1 * reach
-        self._box = np.where(pressed, np.minimum(2 * self._box, 4.0), np.maximum(0.7 * self._box, 0.1))
+        change = np.where(self.multipliers >= high - Rounds.PRESSED * reach, 2, Rounds.BOX_SHRINK)
+        self._box = np.clip(change * self._box, Rounds.LEAST_BOX, Rounds.WIDEST_BOX)
         return self.certify()
 
     def within(self, slack: float, most_pairs: int) -> KnapsackRelaxation | None:
@@ -127,7 +136,7 @@ class KnapsackDual:
         """The pairs of a solution, and about `n_pairs` of those whose use raises the bound least."""
         problem, clients = self.problem, np.arange(self.problem.n_clients)
         own = weigh(problem.distances.paired(clients, site_of_client), problem.weights)
-        caps = np.maximum(self.multipliers + 0.3 * self.volume.scale, own * (1 + 1e-9) + 1e-300)
+        caps = np.maximum(self.multipliers + Rounds.CORE_REACH * self.volume.scale, own * (1 + 1e-9) + 1e-300)
         wide = KnapsackRelaxation.of(problem, self.p, np.union1d(self._working_set(), sites), caps)
         rise, row = wide.penalties(self.multipliers).using, wide.rows.row_of_entries()
         pairs = site_of_client[wide.rows.clients] == wide.sites[row]
@@ -137,11 +146,10 @@ class KnapsackDual:
 
     def _working_set(self) -> Ints:
         """The sites in use, the best of each region, and the best overall."""
-        if self.problem.n_sites <= max(SITES_PER_MEDIAN * self.p, LEAST_SITES):
+        if self.problem.n_sites <= (size := max(Rounds.SITES_PER_MEDIAN * self.p, Rounds.LEAST_SITES)):
             return np.arange(self.problem.n_sites)
         order = np.lexsort((-self.gains, self.region))
         rank = np.arange(len(order)) - np.searchsorted(self.region[order], self.region[order])
-        size = max(SITES_PER_MEDIAN * self.p, LEAST_SITES)
         regional, overall = order[rank < size // (2 * self.p)], np.argsort(-self.gains)[: size // 2]
-        used = np.flatnonzero(self.openness > 1e-3)
+        used = np.flatnonzero(self.openness > IN_USE)
         return np.unique(np.concatenate([used, regional, overall, self.problem.existing]))

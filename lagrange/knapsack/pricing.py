@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from ...data.arrays import Floats, Ints
 from ...data.runtime.jit import kernel
 
-#: CostRows' start, clients and costs. Unsigned indices spare every look-up a test for negative ones.
-Rows = tuple[NDArray[np.uint64], NDArray[np.uint32], Floats]
+#: CostRows' start, clients and costs, then the loads. Unsigned indices spare every look-up a test for negative ones.
+Rows = tuple[NDArray[np.uint64], NDArray[np.uint32], Floats, Floats]
 
 # A branch is dropped unless it may beat the best packing by this factor, so reported gains are raised by it.
 TIE = 1 + 1e-12
+# The nodes allowed to one knapsack. The verifier allows far more, so it confirms every value found here.
+KNAPSACK_NODES = 2000
 # Columns of the table of items, of the search's stack, and of the table of sites.
 RATIO, PROFIT, LOAD, ENTRY, TAKEN = range(5)
 PATH_PROFIT, PATH_LOAD, LAST_IN, FIRST_OUT, FLIPPED = range(5)
@@ -20,9 +22,9 @@ ROOM, FORCED, PRICE, GAIN, OPEN = range(5)
 
 
 @kernel
-def gather_items(rows: Rows, row: int, loads: Floats, multipliers: Floats, room: float, items: Floats) -> int:
+def gather_items(rows: Rows, row: int, multipliers: Floats, room: float, items: Floats) -> int:
     """List the clients worth serving, best profit per load first unless they all fit. Returns their number."""
-    start, clients, costs = rows
+    start, clients, costs, loads = rows
     count, total = 0, 0.0
     for entry in range(start[row], start[row + 1]):
         profit, load = multipliers[clients[entry]] - costs[entry], loads[clients[entry]]
@@ -30,6 +32,7 @@ def gather_items(rows: Rows, row: int, loads: Floats, multipliers: Floats, room:
             items[count, RATIO], items[count, PROFIT], items[count, LOAD] = profit / load, profit, load
             items[count, ENTRY] = entry
             count, total = count + 1, total + load
+    # Shell sort, which allocates nothing.
     stride = 0 if total <= room else 1
     while 0 < stride < count // 9:
         stride = 3 * stride + 1
@@ -47,7 +50,7 @@ def gather_items(rows: Rows, row: int, loads: Floats, multipliers: Floats, room:
 
 
 @kernel
-def pack(items: Floats, count: int, room: float, floor: float, nodes: int, stack: Floats) -> tuple[float, float]:
+def pack(items: Floats, count: int, room: float, floor: float, stack: Floats) -> tuple[float, float]:
     """Search outwards from the greedy packing (Pisinger 1995), and mark the best one found as TAKEN.
 
     Returns a limit on the profit, and the price of a unit of room. The limit is the optimum if that exceeds `floor`,
@@ -62,7 +65,7 @@ def pack(items: Floats, count: int, room: float, floor: float, nodes: int, stack
         return profit, 0.0
     price = items[split, RATIO]
     relaxed, best = (profit + (room - load) * price) * TIE, max(profit, floor)
-    last_in, first_out, depth = split - 1, split, 0
+    last_in, first_out, depth, nodes = split - 1, split, 0, KNAPSACK_NODES
     while nodes:
         fits = load <= room
         item = first_out if fits else last_in
@@ -104,21 +107,13 @@ def replace_least(heap: Ints, size: int, sites: Floats, row: int) -> None:
 
 @kernel
 def price_rows(
-    rows: Rows,
-    loads: Floats,
-    sites: Floats,
-    free: int,
-    multipliers: Floats,
-    floor: float,
-    nodes: int,
-    unserved: Floats,
-    primal: Floats,
+    rows: Rows, sites: Floats, free: int, multipliers: Floats, floor: float, unserved: Floats, primal: Floats
 ) -> float:
     """Open the forced rows and the `free` best others, and return the Lagrangean value.
 
     Each row's GAIN becomes a limit on its gain, exact above `floor` for the rows opened. `primal` gets y, then x.
     """
-    start, clients, costs = rows
+    start, clients, costs, loads = rows
     n_rows, longest = len(sites), 0
     for row in range(n_rows):
         longest = max(longest, int(np.int64(start[row + 1] - start[row])))
@@ -141,8 +136,8 @@ def price_rows(
             sites[row, GAIN] = limit * TIE
             if limit * TIE < bar and heap[0] >= 0:
                 continue
-        count = gather_items(rows, row, loads, multipliers, room, items)
-        sites[row, GAIN], sites[row, PRICE] = pack(items, count, room, bar / TIE**2, nodes, stack)
+        count = gather_items(rows, row, multipliers, room, items)
+        sites[row, GAIN], sites[row, PRICE] = pack(items, count, room, bar / TIE**2, stack)
         if forced or (free and (heap[0] < 0 or sites[row, GAIN] > sites[heap[0], GAIN])):
             for entry in range(start[row], start[row + 1]):
                 taken[entry] = 0

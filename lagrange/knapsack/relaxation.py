@@ -1,6 +1,6 @@
 """The Lagrangean relaxation of the capacitated problem, on some of its sites and pairs."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,8 @@ from ...data.sparse.rows import CostRows
 from ..bound import rounding_allowance
 from .pricing import FORCED, GAIN, OPEN, PRICE, ROOM, price_rows
 
-# The nodes allowed to one knapsack. The verifier allows far more, so it confirms every value found here.
-KNAPSACK_NODES = 2000
 
-
-@dataclass(frozen=True)
-class Penalties:
+class Penalties(NamedTuple):
     """A bound, and how much it rises when a row is opened or closed, or a pair is used."""
 
     bound: float
@@ -31,7 +27,7 @@ class KnapsackRelaxation:
     def __init__(self, rows: CostRows, sites: Ints, loads: Floats, room: Floats, forced: Flags, p: int) -> None:
         self.rows, self.sites, self.loads, self.room, self.forced, self.p = rows, sites, loads, room, forced, p
         self.free = p - int(forced.sum())
-        self._rows = rows.start.view(np.uint64), rows.clients.view(np.uint32), rows.costs
+        self._rows = rows.start.view(np.uint64), rows.clients.view(np.uint32), rows.costs, loads
         self._table = np.zeros((len(sites), 5))
         self._table[:, ROOM], self._table[:, FORCED] = room, forced
         self._unserved, self._primal = np.empty(len(loads)), np.empty(len(sites) + len(rows.costs))
@@ -67,10 +63,10 @@ class KnapsackRelaxation:
         return self._table[:, GAIN].copy()
 
     def _solve(self, multipliers: Floats, free: int, floor: float, primal: Floats) -> float:
-        rows, loads, table = self._rows, self.loads, self._table
-        return price_rows(rows, loads, table, free, multipliers, floor, KNAPSACK_NODES, self._unserved, primal)
+        return price_rows(self._rows, self._table, free, multipliers, floor, self._unserved, primal)
 
     def penalties(self, multipliers: Floats) -> Penalties:
+        """What fixing by reduced cost needs to know at these multipliers."""
         gains, row = self.gains(multipliers), self.rows.row_of_entries()
         ranked = np.concatenate([[np.inf], -np.sort(-gains[~self.forced]), [-np.inf]])
         gained = float(gains[self.forced].sum() + ranked[1 : self.free + 1].sum())

@@ -3,9 +3,8 @@
 from ...data.arrays import Floats
 from .relaxation import KnapsackRelaxation
 
-EVALUATIONS = 5
-# t is no longer searched once this many searches in a row have left it unchanged.
-SETTLED_AFTER = 10
+# A search solves the relaxation so many times, and is dropped once so many in a row have left t unchanged (section 2).
+EVALUATIONS, SETTLED_AFTER = 5, 10
 
 
 class SurrogateSearch:

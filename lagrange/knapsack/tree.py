@@ -1,7 +1,7 @@
 """Depth-first branch and bound on the knapsack relaxation, with fixing by reduced cost at every node."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +9,17 @@ from ...data.arrays import Flags, Floats, Ints
 from .relaxation import KnapsackRelaxation
 from .volume import Volume
 
-ITERATIONS, MOST_ROUNDS = 40, 6
+
+class Branching:
+    """More work at a node makes a smaller tree of slower nodes."""
+
+    ITERATIONS, MOST_ROUNDS, PROGRESS = 40, 6, 0.25  # a round that closes this share of the node's gap earns another
+    OVERSHOOT = 0.2  # of the gap: aiming past the cutoff keeps the steps from dwindling just short of it
+    ITERATION_WORK = 500  # an iteration's overhead, in pairs priced
+    DOUBTFUL_Y, LEAST_DOUBT = 0.6, 0.1  # the y that is best to split, and the doubt below which pairs are split instead
 
 
-@dataclass(frozen=True)
-class Node:
+class Node(NamedTuple):
     """The solutions that use only the relaxation's rows and pairs. `primal` estimates its y, then its x."""
 
     relaxation: KnapsackRelaxation
@@ -43,7 +49,7 @@ def fix_by_reduced_cost(node: Node, cutoff: float) -> Node | None:
     slack = cutoff - rise.bound
     if slack < 0:
         return None
-    node = Node(relaxation, node.multipliers, node.direction, node.primal, max(node.bound, rise.bound))
+    node = node._replace(bound=max(node.bound, rise.bound))
     return node.narrowed(rise.opening <= slack, rise.using <= slack, relaxation.forced | (rise.closing > slack))
 
 
@@ -53,7 +59,7 @@ class KnapsackTree:
     def __init__(self, root: Node, scale: Floats, cutoff: Callable[[], float], offer: Callable[[Ints], object]) -> None:
         self.pending, self.scale, self.cutoff, self.offer = [root], scale, cutoff, offer
         #: Pairs priced so far, plus a charge for each iteration: a measure of time that does not vary between runs.
-        self.work = self.nodes = 0
+        self.work = 0
         self._low, self._high = np.zeros(len(scale)), np.full(len(scale), np.inf)
 
     @property
@@ -62,9 +68,9 @@ class KnapsackTree:
         return min((node.bound for node in self.pending), default=np.inf)
 
     def search(self, work: float, should_stop: Callable[[], bool]) -> None:
+        """Go on for about this much `work`. The tree is finished when nothing is pending."""
         limit = self.work + work
         while self.pending and self.work < limit and not should_stop():
-            self.nodes += 1
             node = self._tighten(self.pending.pop())
             if node is not None:
                 self._offer_rounding(node)
@@ -74,20 +80,19 @@ class KnapsackTree:
         """Alternate ascent and fixing for as long as the bound closes in on the cutoff."""
         volume = Volume(node.multipliers, self.scale)
         volume.direction = node.direction.copy()
-        for done in range(MOST_ROUNDS):
+        for done in range(Branching.MOST_ROUNDS):
             cutoff, before, relaxation = self.cutoff(), node.bound, node.relaxation
             if before > cutoff:
                 return None
-            # Aiming past the cutoff keeps the steps from dwindling just short of it.
-            target = cutoff + 0.2 * (cutoff - before) + 1e-7 * abs(cutoff)
+            target = cutoff + Branching.OVERSHOOT * (cutoff - before) + 1e-7 * abs(cutoff)
             volume.openness = node.primal.copy()
-            volume.ascend(relaxation.price_pairs, target, ITERATIONS, self._low, self._high)
-            self.work += ITERATIONS * (len(relaxation.rows.costs) + 500)
+            volume.ascend(relaxation.price_pairs, target, Branching.ITERATIONS, self._low, self._high)
+            self.work += Branching.ITERATIONS * (len(relaxation.rows.costs) + Branching.ITERATION_WORK)
             priced = Node(relaxation, volume.multipliers, volume.direction, volume.openness, before)
             if (fixed := fix_by_reduced_cost(priced, cutoff)) is None:
                 return None
             node = fixed
-            if done and node.bound - before < 0.25 * (cutoff - before):
+            if done and node.bound - before < Branching.PROGRESS * (cutoff - before):
                 break
         return node
 
@@ -111,8 +116,8 @@ def _branch(node: Node) -> list[Node | None]:
     undecided = np.bincount(clients)[clients] > 1
     if not undecided.any():
         return []
-    doubt = np.where(forced, -1.0, np.minimum(y / 0.6, (1 - y) / 0.4))
-    if doubt.max() > 0.1:
+    doubt = np.where(forced, -1.0, np.minimum(y / Branching.DOUBTFUL_Y, (1 - y) / (1 - Branching.DOUBTFUL_Y)))
+    if doubt.max() > Branching.LEAST_DOUBT:
         chosen = np.arange(len(y)) == doubt.argmax()
         return [node.narrowed(~chosen, pairs, forced), node.narrowed(rows, pairs, forced | chosen)]
     size = relaxation.loads[clients] + 0.1 * relaxation.loads.mean() + 1e-300

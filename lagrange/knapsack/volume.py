@@ -10,9 +10,13 @@ from ...data.runtime.jit import search_kernel
 #: multipliers -> (Lagrangean value, 1 - times each client is served, 0/1 for each site that opens)
 Pricing = Callable[[Floats], tuple[float, Floats, Floats]]
 
-# Steps without an improvement before the step is shortened.
-PATIENCE = 20
-LEAST_BLEND = 0.02
+
+class Steps:
+    """How the step factor and the blend adapt. Shrinking sooner converges sooner, and further from the optimum."""
+
+    FIRST, GROWTH, LONGEST = 0.1, 1.1, 2.0  # a step that gains, and agrees with the direction, lengthens the next
+    PATIENCE, SHRINK = 20, 0.66  # so many steps without a gain shorten it
+    BLEND, BLEND_SHRINK, LEAST_BLEND = 0.1, 0.9, 0.02  # the latest pricing's share of the averages; less is steadier
 
 
 @search_kernel
@@ -49,12 +53,8 @@ class Volume:
         """`scale` is each multiplier's natural size; steps are taken in proportion to it."""
         self.multipliers = multipliers.copy()
         self.scale = np.ones(len(multipliers)) if scale is None else scale
-        self.value = -np.inf
-        self.direction = np.zeros(0)
-        self.openness = np.zeros(0)
-        self.step_factor = 0.1
-        self.blend = 0.1
-        self._failures = 0
+        self.value, self.direction, self.openness = -np.inf, np.zeros(0), np.zeros(0)
+        self.step_factor, self.blend, self._failures = Steps.FIRST, Steps.BLEND, 0
 
     def ascend(self, price: Pricing, target: float, iterations: int, low: Floats, high: Floats) -> None:
         """Improve the multipliers within [low, high]. The pricing rule may differ from the last call's."""
@@ -70,7 +70,6 @@ class Volume:
             rise = self.step_factor * max(target - self.value, 1e-4 * abs(target))
             trial = _step(self.multipliers, self.direction, self.scale, low, high, rise)
             value, subgradient, opened = price(trial)
-            subgradient, opened = np.asarray(subgradient, float), np.asarray(opened, float)
             aligned = _average(self.direction, subgradient, self.openness, opened, self.scale, self.blend)
             self._adapt(value > self.value, aligned)
             if value > self.value:
@@ -79,8 +78,8 @@ class Volume:
     def _adapt(self, improved: bool, aligned: bool) -> None:
         self._failures = 0 if improved else self._failures + 1
         if improved and aligned:
-            self.step_factor = min(2.0, 1.1 * self.step_factor)
-        elif self._failures >= PATIENCE:
+            self.step_factor = min(Steps.LONGEST, Steps.GROWTH * self.step_factor)
+        elif self._failures >= Steps.PATIENCE:
             self._failures = 0
-            self.step_factor *= 0.66
-            self.blend = max(LEAST_BLEND, 0.9 * self.blend)
+            self.step_factor *= Steps.SHRINK
+            self.blend = max(Steps.LEAST_BLEND, Steps.BLEND_SHRINK * self.blend)

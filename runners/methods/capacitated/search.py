@@ -9,7 +9,7 @@ from ....data.runtime.threads import parallel_map, thread_count
 from ....heuristics.capacitated.construction import home_clients
 from ....heuristics.capacitated.plan import Plan, settle
 from ....heuristics.capacitated.pool import ClusterPool
-from ....heuristics.capacitated.window import STAGES, Window, Windows
+from ....heuristics.capacitated.window import Cooling, Window, Windows
 from ...engine.run import Run
 
 WINDOW_CLIENTS, LEAST_MEDIANS, MOST_MEDIANS = 450, 10, 50
@@ -54,7 +54,7 @@ class WindowSearch:
     def _improve(self, plan: Plan, effort: int, heat: float, task: tuple[Ints, Ints, int]) -> tuple[Window, Ints]:
         slots, candidates, seed = task
         window = Window(plan, slots, candidates)
-        steps = max(effort * len(window.clients), 100 * STAGES)
+        steps = max(effort * len(window.clients), 100 * Cooling.STAGES)
         found = [window.start, *window.anneal(heat, steps, seed, lambda: self.run.over)]
         best = min(reversed(found), key=window.merit)
         if self.pool is None or any(window.merit(best)[:2]) or self.run.over:

@@ -11,6 +11,7 @@ from ....data.errors import InfeasibleError
 from ....data.sparse.rows import CostRows
 from ....heuristics.capacitated import construction
 from ....heuristics.capacitated.plan import Plan
+from ....heuristics.seeding import spread_sites_gradually
 from ...engine.run import Run
 from ..pmp.feasibility import find_cover
 from .limits import describe_sites, require_enough_capacity
@@ -41,7 +42,7 @@ def find_packing(run: Run, search: WindowSearch, persist: bool = False) -> None:
 
 def _first_sites(run: Run, search: WindowSearch) -> Ints | None:
     problem = run.problem
-    sites = construction.spread_sites(problem, run.p, search.nearest_site, run.rng)
+    sites = spread_sites_gradually(problem, run.p, search.nearest_site, run.rng)
     if not problem.distances.complete and problem.score(sites).objective == np.inf:
         cover = run.child(replace(problem, loads=None, capacities=None), run.p, "pmp", gap=0)
         try:

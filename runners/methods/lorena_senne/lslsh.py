@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....data.arrays import Floats, Ints
-from ....data.capacities import loads_of, room_of
 from ....data.errors import InputError
 from ....data.runtime.memory import require_memory
+from ....data.wording import option
 from ....heuristics.capacitated.lorena_senne import LocationAllocation
 from ....lagrange.bound import certify_multipliers
 from ....lagrange.knapsack.relaxation import KnapsackRelaxation
@@ -28,13 +28,23 @@ def solve_lslsh(
     max_changes: int = 3,
     distinct: bool = True,
 ) -> None:
-    """The paper's SubG. `pi` is halved after `patience` iterations without a better bound, until `least_pi`.
+    """SubG, the subgradient heuristic of section 2. Each iteration:
 
+    1. finds the best surrogate factor t, and solves the relaxation at t * lambda, a knapsack for each site;
+    2. makes its p medians a feasible solution by the local searches of section 3, where LAH moves at most
+       `max_changes` medians at a time;
+    3. updates both bounds, and steps along the subgradient by `pi` times the gap over its squared length.
+
+    `pi` is halved after `patience` iterations without a better bound, until `least_pi`.
     With `distinct`, which the paper lacks, each better bound also gives LAH a set of medians that do not overlap.
     """
     if not (0 < least_pi < pi < np.inf and patience >= 1 and max_changes >= 0):
         raise InputError("lslsh needs 0 < least_pi < pi, patience of at least 1, and max_changes of at least 0")
-    relaxation, heuristic = _prepare(run, max_changes)
+    problem, n, m = run.problem, run.problem.n_clients, run.problem.n_sites
+    require_enough_capacity(problem, run.p)
+    require_memory(BYTES_PER_PAIR * n * m, f"lslsh, which unlike {option('method', 'auto')} keeps {n:,} x {m:,} costs,")
+    heuristic = LocationAllocation(problem, max_changes)
+    relaxation = KnapsackRelaxation.of(problem, run.p, np.arange(m), np.full(n, np.inf))
     surrogate, multipliers = SurrogateSearch(relaxation), _first_multipliers(heuristic.costs)
     lower, idle, tried = -np.inf, 0, set[bytes]()
 
@@ -65,17 +75,6 @@ def solve_lslsh(
             pi, idle = pi / 2, 0
         step = pi * (run.objective - lower) / float(np.square(subgradient).sum())
         multipliers = np.maximum(multipliers + step * subgradient, 0)
-
-
-def _prepare(run: Run, max_changes: int) -> tuple[KnapsackRelaxation, LocationAllocation]:
-    problem, n, m = run.problem, run.problem.n_clients, run.problem.n_sites
-    require_enough_capacity(problem, run.p)
-    require_memory(BYTES_PER_PAIR * n * m, f"lslsh, which unlike --method auto keeps all {n:,} x {m:,} costs,")
-    costs = np.ascontiguousarray(problem.costs(np.arange(n), np.arange(m)))
-    own_site = np.maximum(problem.nearest_costs(np.arange(m), 1)[0][:, 0], 0)
-    loads, room = loads_of(problem), room_of(problem, 0.5)
-    relaxation = KnapsackRelaxation.of(problem, run.p, np.arange(m), np.full(n, np.inf))
-    return relaxation, LocationAllocation(costs, loads, room, own_site, problem.existing, max_changes)
 
 
 def _first_multipliers(costs: Floats) -> Floats:
