@@ -5,6 +5,9 @@ import numpy as np
 from ..data.arrays import Ints
 from ..data.problem import Problem
 
+# Each batch costs one pass over the clients, and its sites do not see each other. Smaller batches spread better.
+GROWTH, GRADUAL_GROWTH, MOST_BATCHES = 2, 4, 8  # a batch adds one site for so many that are there
+
 
 def spread_sites(problem: Problem, sites: Ints, count: int, nearest_site: Ints, rng: np.random.Generator) -> Ints:
     """Extend `sites` to `count` sites, a batch at a time, by the nearest sites of clients drawn by what they pay."""
@@ -12,7 +15,7 @@ def spread_sites(problem: Problem, sites: Ints, count: int, nearest_site: Ints, 
         paid = problem.nearest_costs(sites, 1)[1][:, 0] if len(sites) else problem.weights
         # Sorting exponential clocks draws without replacement; unserved clients come first, in random order.
         clocks = rng.exponential(size=len(paid)) / np.clip(paid, 1e-150, 1e150)
-        batch = min(count - len(sites), max(1, len(sites) // 2, count // 8))
+        batch = min(count - len(sites), max(1, len(sites) // GROWTH, count // MOST_BATCHES))
         drawn = nearest_site[np.argpartition(clocks, min(batch, len(paid)) - 1)[:batch]]
         fresh = np.setdiff1d(drawn[drawn >= 0], sites)
         if 2 * len(fresh) < batch:
@@ -31,5 +34,5 @@ def spread_sites_gradually(problem: Problem, p: int, nearest_site: Ints, rng: np
         drawn = nearest_site[np.argsort(-urgency / rng.exponential(size=len(costs)), kind="stable")]
         drawn = np.concatenate([drawn, rng.permutation(problem.n_sites)])
         drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])]
-        sites = np.concatenate([sites, drawn[~np.isin(drawn, sites)][: 1 + len(sites) // 4]])[:p]
+        sites = np.concatenate([sites, drawn[~np.isin(drawn, sites)][: 1 + len(sites) // GRADUAL_GROWTH]])[:p]
     return sites

@@ -11,6 +11,8 @@ from .plan import Plan
 
 # Sites that a client may choose, and rounds of pricing: more of either leaves less overload to repair.
 NEAR_SITES, PRICE_ROUNDS = 12, 150
+# A site's home is sought among at least so many clients, or in so many blocks of distances. It need only be close.
+HOME_CLIENTS, HOME_BLOCKS = 1000, 50
 
 
 def home_clients(problem: Problem, nearest_site: Ints, rng: np.random.Generator) -> Ints:
@@ -18,7 +20,8 @@ def home_clients(problem: Problem, nearest_site: Ints, rng: np.random.Generator)
     home = np.full(problem.n_sites, -1)
     home[nearest_site] = np.arange(problem.n_clients)
     others = np.flatnonzero(home < 0)
-    sample = np.sort(rng.permutation(problem.n_clients)[: max(1000, 50 * BLOCK_ENTRIES // max(1, len(others)))])
+    size = max(HOME_CLIENTS, HOME_BLOCKS * BLOCK_ENTRIES // max(1, len(others)))
+    sample = np.sort(rng.permutation(problem.n_clients)[:size])
     for part in np.array_split(others, 1 + len(others) * len(sample) // BLOCK_ENTRIES) if len(others) else ():
         home[part] = sample[problem.distances.block(sample, part).argmin(axis=0)]
     return home

@@ -22,9 +22,10 @@ class Cooling:
 
 
 class Cutting:
-    """The closed sites that a window may use. More finds farther moves, and costs time and memory."""
+    """What a window holds."""
 
-    SITES_PER_MEDIAN, LEAST_SITES, MOST_PAIRS = 10, 100, 4_000_000
+    SITES_PER_MEDIAN, LEAST_SITES, MOST_PAIRS = 10, 100, 4_000_000  # more closed sites find more moves, more slowly
+    TAKEN_ONE_IN = 4  # a window that would lose more of its medians to other windows waits for the next batch
 
 
 class Window:
@@ -113,7 +114,7 @@ class Windows:
             if not urgency.any():
                 break
             slots = self._nearest_slots(plan, int(urgency.argmax()), size)
-            if taken[slots].sum() > size // 4:
+            if taken[slots].sum() > size // Cutting.TAKEN_ONE_IN:
                 break
             slots = slots[~taken[slots]]
             taken[slots] = True

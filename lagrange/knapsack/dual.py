@@ -28,12 +28,13 @@ class Rounds:
     LEAD, RECOVERY, LONGEST_RECOVERY = 0.05, 0.02, 0.01  # the target's lead, and the step after a setback in pricing
     BOX, LEAST_BOX, WIDEST_BOX = 0.3, 0.1, 4.0  # a wider box allows longer moves, and holds more pairs
     PRESSED, BOX_SHRINK = 0.1, 0.7  # a box doubles when its multiplier ends this near the top, and otherwise shrinks
+    SAMPLE_PER_MEDIAN, LEAST_SAMPLE = 16, 64  # sites from which the first multipliers are guessed
     CORE_REACH = 0.3  # a core's pairs are sought this far above the multipliers
 
 
 def first_multipliers(problem: Problem, p: int, rng: np.random.Generator) -> Floats:
     """Each client's cost at about the edge of a cluster centred on it. Too low a start does less harm than too high."""
-    sample = np.sort(rng.permutation(problem.n_sites)[: max(16 * p, 64)])
+    sample = np.sort(rng.permutation(problem.n_sites)[: max(Rounds.SAMPLE_PER_MEDIAN * p, Rounds.LEAST_SAMPLE)])
     costs = problem.nearest_costs(sample, min(len(sample), 1 + round(0.5 * len(sample) / p)))[1]
     return np.where(np.isfinite(costs), costs, 0).max(axis=1)
 

@@ -132,3 +132,11 @@ def test_the_command_reports_cost_gap_and_saving(tmp_path, capsys):
     assert "the given solution is proved optimal" in capsys.readouterr().out
     assert run_command(["certify", source, "--solution", ours, "--out", ours]) == 2
     assert run_command(["certify", source, "--solution", "a,d", "-p", 3]) == 2
+
+
+def test_advice_names_the_keywords_of_python():
+    problem = Problem.from_points([[0, 0], [100, 0], [0, 100]])
+    with pytest.raises(InputError, match="give kind='mwp' or kind='ssc'"):
+        pmedian.certify(problem, [[50.0, 50.0]])
+    with pytest.raises(InputError, match="give form='indices'"):
+        pmedian.certify(problem, [0, 2])
