@@ -2,6 +2,9 @@
 
 Each is a rising function of a *raw* distance between embedded points: the squared Euclidean one, or the sum of
 absolute differences for `manhattan`. So one k-d tree and one kernel serve them all.
+
+One formula does too: divide the raw distance, take the root if the metric is *rooted*, and on a sphere turn that half
+chord into an arc, diameter * arcsin. The two `tsplib` metrics are TSPLIB's ATT and GEO before their rounding up.
 """
 
 import numpy as np
@@ -11,18 +14,27 @@ from ..arrays import Floats
 EARTH_RADIUS_KM = 6371.0088
 TSPLIB_RADIUS_KM = 6378.388
 
-METRICS = ("euclidean", "sqeuclidean", "manhattan", "cosine", "haversine")
+#: Each metric's divisor, whether it is rooted, and its diameter. Fingerprints hold a metric's position here.
+FORMULAS = {
+    "euclidean": (1, True, 0),
+    "sqeuclidean": (1, False, 0),
+    "manhattan": (1, False, 0),
+    "cosine": (2, False, 0),
+    "haversine": (4, True, 2 * EARTH_RADIUS_KM),
+    "tsplib-att": (10, True, 0),
+    "tsplib-geo": (4, True, 2 * TSPLIB_RADIUS_KM),
+}
+ALL_METRICS = tuple(FORMULAS)
+METRICS = tuple(name for name in FORMULAS if not name.startswith("tsplib"))
 #: What SciPy and scikit-learn also call them.
 ALIASES = {"l1": "manhattan", "cityblock": "manhattan", "taxicab": "manhattan", "l2": "euclidean"}
-# TSPLIB's pseudo-Euclidean and geographic distances, before their rounding up.
-ALL_METRICS = (*METRICS, "tsplib-att", "tsplib-geo")
-EUCLIDEAN, SQEUCLIDEAN, MANHATTAN, COSINE, HAVERSINE, TSPLIB_ATT, TSPLIB_GEO = range(7)
-RADII = {"haversine": EARTH_RADIUS_KM, "tsplib-geo": TSPLIB_RADIUS_KM}
+EUCLIDEAN, SQEUCLIDEAN, MANHATTAN = range(3)
+DIVISORS, ROOTED, DIAMETERS = np.array(list(FORMULAS.values()), float).T.copy()  # for kernels, by position
 
 
 def embed(points: Floats, metric: str) -> Floats:
     """Latitude and longitude in degrees become unit vectors; so do the features under `cosine`."""
-    if metric in RADII:
+    if DIAMETERS[ALL_METRICS.index(metric)]:
         latitude, longitude = np.radians(points).T
         ring = np.cos(latitude)
         return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
@@ -33,25 +45,16 @@ def embed(points: Floats, metric: str) -> Floats:
 
 
 def from_raw(raw: Floats, metric: str) -> Floats:
-    if metric == "euclidean":
-        return np.sqrt(raw)
-    if metric == "cosine":
-        return raw / 2
-    if metric == "tsplib-att":
-        return np.sqrt(raw / 10)
-    if metric in RADII:
-        return 2 * RADII[metric] * np.arcsin(np.minimum(np.sqrt(raw) / 2, 1.0))
-    return raw
+    """The distances that these raw ones stand for. The kernels take the same steps, in the same order."""
+    divisor, rooted, diameter = FORMULAS[metric]
+    scaled = raw if divisor == 1 else raw / divisor
+    straight = np.sqrt(scaled) if rooted else scaled
+    return diameter * np.arcsin(np.minimum(straight, 1.0)) if diameter else straight
 
 
 def to_raw(distances: Floats, metric: str) -> Floats:
+    """The inverse of `from_raw`. On a sphere, whatever is past the antipode counts as the antipode."""
+    divisor, rooted, diameter = FORMULAS[metric]
+    straight = np.sin(np.minimum(distances / diameter, np.pi / 2)) if diameter else distances
     with np.errstate(over="ignore"):
-        if metric == "euclidean":
-            return distances**2
-        if metric == "cosine":
-            return 2 * distances
-        if metric == "tsplib-att":
-            return 10 * distances**2
-    if metric in RADII:
-        return (2 * np.sin(np.minimum(distances / (2 * RADII[metric]), np.pi / 2))) ** 2
-    return distances
+        return divisor * (straight**2 if rooted else straight)

@@ -7,16 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Ints
 from ..runtime.jit import inner_kernel, kernel
-from .metrics import (
-    COSINE,
-    EARTH_RADIUS_KM,
-    EUCLIDEAN,
-    HAVERSINE,
-    MANHATTAN,
-    TSPLIB_ATT,
-    TSPLIB_GEO,
-    TSPLIB_RADIUS_KM,
-)
+from .metrics import DIAMETERS, DIVISORS, EUCLIDEAN, MANHATTAN, ROOTED
 
 TILE = 64
 NO_ROUNDING, FLOOR, NEAREST, CEIL = range(4)
@@ -55,12 +46,8 @@ def tile_costs(tiles: Floats, weights: Floats, tile: int, points: Floats, site: 
     # Four axes at a time spare three of four stores, and add in the same order.
     quartets = 0 if metric == MANHATTAN else points.shape[1] // 4 * 4
     for axis in range(0, quartets, 4):
-        first, second, third, fourth = (
-            tiles[tile, axis],
-            tiles[tile, axis + 1],
-            tiles[tile, axis + 2],
-            tiles[tile, axis + 3],
-        )
+        first, second = tiles[tile, axis], tiles[tile, axis + 1]
+        third, fourth = tiles[tile, axis + 2], tiles[tile, axis + 3]
         a, b, c, d = points[site, axis], points[site, axis + 1], points[site, axis + 2], points[site, axis + 3]
         for k in range(TILE):
             da, db = first[k] - a, second[k] - b
@@ -74,21 +61,16 @@ def tile_costs(tiles: Floats, weights: Floats, tile: int, points: Floats, site: 
         else:
             for k in range(TILE):
                 out[k] += (tiles[tile, axis, k] - at) * (tiles[tile, axis, k] - at)
-    if metric == EUCLIDEAN:
+    divisor, diameter = DIVISORS[metric], DIAMETERS[metric]
+    if divisor != 1:
+        for k in range(TILE):
+            out[k] /= divisor
+    if ROOTED[metric]:
         for k in range(TILE):
             out[k] = np.sqrt(out[k])
-    elif metric == COSINE:
+    if diameter:
         for k in range(TILE):
-            out[k] /= 2
-    elif metric == TSPLIB_ATT:
-        for k in range(TILE):
-            out[k] = np.sqrt(out[k] / 10)
-    elif metric in (HAVERSINE, TSPLIB_GEO):
-        diameter = 2 * (EARTH_RADIUS_KM if metric == HAVERSINE else TSPLIB_RADIUS_KM)
-        for k in range(TILE):
-            out[k] = min(np.sqrt(out[k]) / 2, 1.0)
-        for k in range(TILE):
-            out[k] = diameter * np.arcsin(out[k])
+            out[k] = diameter * np.arcsin(min(out[k], 1.0))
     if rounding == CEIL:
         for k in range(TILE):
             out[k] = np.ceil(out[k])

@@ -107,13 +107,10 @@ def weighted_cost(raw: float, weight: float, rule: Rule, penalty: float) -> floa
     distance = raw
     if metric == metrics.EUCLIDEAN:
         distance = np.sqrt(raw)
-    elif metric == metrics.COSINE:
-        distance = raw / 2
-    elif metric == metrics.TSPLIB_ATT:
-        distance = np.sqrt(raw / 10)
-    elif metric in (metrics.HAVERSINE, metrics.TSPLIB_GEO):
-        radius = metrics.EARTH_RADIUS_KM if metric == metrics.HAVERSINE else metrics.TSPLIB_RADIUS_KM
-        distance = 2 * radius * np.arcsin(min(np.sqrt(raw) / 2, 1.0))
+    elif metric not in (metrics.SQEUCLIDEAN, metrics.MANHATTAN):
+        scaled, diameter = raw / metrics.DIVISORS[metric], metrics.DIAMETERS[metric]
+        straight = np.sqrt(scaled) if metrics.ROOTED[metric] else scaled
+        distance = diameter * np.arcsin(min(straight, 1.0)) if diameter else straight
     if rounding != NO_ROUNDING:
         distance = np.ceil(distance) if rounding == CEIL else np.floor(distance + 0.5 * (rounding == NEAREST))
     return distance * weight if distance <= limit else penalty
