@@ -12,13 +12,15 @@ from ..runtime.threads import parallel_map
 from ..sparse.rows import CostRows
 
 ROUNDINGS = ("none", "floor", "nearest", "ceil")
-BLOCK_ENTRIES = 1 << 20
+BLOCK_ENTRIES = 1 << 20  # 8 MB of distances at a time: NumPy's overhead vanishes, and memory stays small
 #: A user's maximum distance also allows this share more. Decimals have no exact binary form, so 0.1 + 0.2 comes out
 #: above 0.3. It covers a long path, or a difference of large coordinates, and is far finer than any measurement.
 LIMIT_TOLERANCE = 1e-11
+MARGIN = 1e-9  # widens a search by more than round-off can err, even along a path of a million arcs
 
 
 def round_distances(distances: Floats, rounding: str) -> Floats:
+    """Apply one of `ROUNDINGS`. Under "nearest", a half goes up, as in TSPLIB."""
     if rounding == "none":
         return distances
     if rounding == "ceil":
@@ -164,5 +166,6 @@ class Distances(ABC):
         return weigh(self.block(np.arange(self.n_clients), sites), weights[:, None])
 
     def _site_slices(self, count: int) -> list[slice]:
+        """Cut `count` sites into runs whose pairs fill about one block."""
         step = max(1, BLOCK_ENTRIES // self.n_clients)
         return [slice(first, min(first + step, count)) for first in range(0, max(count, 1), step)]

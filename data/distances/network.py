@@ -8,10 +8,13 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Ints
 from ..sparse.rows import CostRows
-from .base import ROUNDINGS, Distances, reach
+from .base import MARGIN, ROUNDINGS, Distances, reach
 from .network_kernels import NodeClients, collect_labels, price_labels
-from .network_paths import MARGIN, Network, path_table
+from .network_paths import Network, path_table
 from .network_search import SearchGraph
+
+# Searching from the clients may need a second pass, so it pays only where the sites are this many times more, and some.
+SITES_PER_CLIENT, SPARE_SITES = 4, 64
 
 
 class _SharedNetwork(Network):
@@ -77,8 +80,9 @@ class NetworkDistances(Distances):
         return float(self._path_reach(np.array(np.inf)))
 
     def block(self, clients: Ints, sites: Ints) -> Floats:
+        """Search from the sites, as the kernels do, or from the clients where those are far fewer."""
         network, origins, destinations = self.network, self.client_nodes[clients], self.site_nodes[sites]
-        if len(sites) <= 4 * len(clients) + 64:
+        if len(sites) <= SITES_PER_CLIENT * len(clients) + SPARE_SITES:
             table, columns = np.empty((len(clients), len(sites))), np.arange(len(sites))
         else:
             table = path_table(network.outgoing, network.incoming, origins, destinations, self._path_limit)

@@ -17,6 +17,7 @@ Arcs = tuple[Ints, Unsigned, Floats]
 Heap = tuple[Floats, Ints]
 #: The clients at node v lie from start[v] to start[v + 1]: start, weights, caps.
 NodeClients = tuple[Ints, Floats, Floats]
+STEPS_BACK = 4  # for each node, before whole sweeps take over
 
 
 @kernel
@@ -98,7 +99,7 @@ def spread_labels(arcs: Arcs, region: Ints, sources: Ints, row_of: Indices, stal
         labels[row_of[sources[k]], k] = 0.0
         stale[row_of[sources[k]]] = True
     # Stepping back at once can take exponential time on a contrived graph; whole sweeps cannot.
-    row, restart, steps_back = 0, size, 4 * size
+    row, restart, steps_back = 0, size, STEPS_BACK * size
     while row < size:
         here, following = uint64(row), row + 1
         if stale[here]:

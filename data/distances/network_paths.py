@@ -8,11 +8,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
 from ..arrays import Floats, Ints
-from .base import BLOCK_ENTRIES
+from .base import BLOCK_ENTRIES, MARGIN
 
-#: Covers the rounding error of a sum along a path of a million arcs.
-MARGIN = 1e-9
-SITES_IN_A_GROUP = 64
+SITES_IN_A_GROUP = 64  # more share the cost of cutting out their region, but make the region larger
+SOURCES_WORTH_A_HUB = 16  # finding a hub takes five whole searches
+SECOND_GUESS = 3  # how much farther to look for the pairs that the first search missed
 
 
 def arc_table(n_nodes: int, rows: Ints, columns: Ints, lengths: Floats) -> csr_array:
@@ -35,7 +35,7 @@ def search_each(graph: csr_array, sources: Ints, limits: Floats | float) -> Iter
 def path_table(graph: csr_array, reverse: csr_array, sources: Ints, targets: Ints, limit: float) -> Floats:
     """The distances from each source to each target, right at least up to the limit."""
     limits = np.full(len(sources), limit)
-    if len(sources) > 16 and 0 < len(targets) < graph.shape[0] / 2:
+    if len(sources) > SOURCES_WORTH_A_HUB and 0 < len(targets) < graph.shape[0] / 2:
         # No path is longer than the detour over a hub, which keeps the searches of a local table local.
         hub = _middle(graph, targets)
         detours = dijkstra(reverse, indices=hub)[sources] + dijkstra(graph, indices=hub)[targets].max()
@@ -110,7 +110,8 @@ class Network:
         # A client's site is usually its nearest, or not much farther, so short searches settle most pairs.
         nearest = dijkstra(self.incoming, indices=np.unique(destinations), limit=limit, min_only=True)[origins]
         left = np.flatnonzero(nearest < np.inf)
-        for guesses in (nearest, 3 * (nearest + nearest[left].sum() / max(1, len(left))), np.full(len(origins), limit)):
+        farther = SECOND_GUESS * (nearest + nearest[left].sum() / max(1, len(left)))
+        for guesses in (nearest, farther, np.full(len(origins), limit)):
             sources, source_of = np.unique(destinations[left], return_inverse=True)
             limits = np.zeros(len(sources))
             np.maximum.at(limits, source_of, np.minimum(guesses[left], limit))

@@ -14,8 +14,10 @@ from .network_kernels import Arcs, Heap, label_nearest, settle, spread_labels
 
 Answer = TypeVar("Answer")
 
-#: The most sites that share a search.
-BATCH = 64
+BATCH = 64  # the most sites that share a search
+BATCH_SHARE = 4  # the fewest batches that are worth handing to a thread
+CELL_SEARCH = 4 * BATCH  # nodes searched to fill a cell, since many of them already have one
+LINE = 8  # the numbers in a cache line, and in the widest vector
 _LANES = np.arange(BATCH)
 
 
@@ -48,10 +50,10 @@ class _Search:
         if len(sources) == 1:
             return region, distances.reshape(-1, 1)
         # Repeating a source costs less than the scalar end of a vector loop.
-        width = len(sources) if len(sources) < 3 else -(-len(sources) // 8) * 8
+        width = len(sources) if len(sources) < 3 else -(-len(sources) // LINE) * LINE
         if len(self.room) < len(region) * width:
-            room = np.empty(2 * len(region) * width + 8)
-            self.room = room[-room.ctypes.data % 64 // 8 :]  # no vector then straddles two cache lines
+            room = np.empty(2 * len(region) * width + LINE)
+            self.room = room[-room.ctypes.data // room.itemsize % LINE :]  # no vector then straddles two cache lines
         labels = self.room[: len(region) * width].reshape(-1, width)
         spread_labels(self.arcs, region, sources.take(_LANES[:width], mode="clip"), self.row_of, self.stale, labels)
         return region, labels
@@ -93,7 +95,7 @@ class SearchGraph:
             search = _Search(self.incoming, envelope, BATCH)
             return [function(*search.table(site_nodes[batch])) for batch in batches[part]]
 
-        answers = parallel_map(work, split_range(len(batches), 4))
+        answers = parallel_map(work, split_range(len(batches), BATCH_SHARE))
         return list(zip(batches, (answer for part in answers for answer in part), strict=True))
 
     def _batches(self, site_nodes: Ints, positions: Ints) -> Iterator[Ints]:
@@ -103,6 +105,7 @@ class SearchGraph:
             yield from (positions[at : min(at + BATCH, end)] for at in range(first, end, BATCH))
 
     def nearest(self, client_nodes: Ints, site_nodes: Ints, k: int) -> tuple[Ints, Floats]:
+        """Each client's k nearest sites, as positions in `site_nodes` (-1 for none) and distances."""
         n_nodes, n_arcs = len(self.cell), len(self.incoming[1])
         require_memory(16 * k * (n_nodes + len(client_nodes)), f"the {k:,} nearest sites of {n_nodes:,} nodes")
         positions, distances = np.full((n_nodes, k), -1), np.full((n_nodes, k), np.inf)
@@ -120,7 +123,7 @@ def _cells(incoming: csr_array) -> Ints:
     pattern = csr_array((np.ones(incoming.nnz), incoming.indices, incoming.indptr), incoming.shape)
     for node in reverse_cuthill_mckee(pattern).tolist():
         if cells[node] < 0:
-            around = search.settle(np.array([node]), most=4 * BATCH)[0]
+            around = search.settle(np.array([node]), most=CELL_SEARCH)[0]
             cells[around[cells[around] < 0][:BATCH]] = count
             count += 1
     return cells

@@ -9,14 +9,16 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..runtime.threads import parallel_map, split_range
 from ..sparse.rows import CostRows
-from .base import BLOCK_ENTRIES, ROUNDINGS, Distances, reach
+from .base import BLOCK_ENTRIES, MARGIN, ROUNDINGS, Distances, reach
 from .metrics import ALL_METRICS, embed, from_raw, to_raw
 from .tiles import TILE, Rule, collect_rows, price_sites, price_without_boxes
 from .tiling import Tiling, kd_order
 
-BOX_DIMENSIONS = 20
-# The fewest clients that are worth handing to a thread.
-QUERY_SHARE = 2500
+BOX_DIMENSIONS = 20  # with more axes than this, bounding boxes prune nothing
+QUERY_SHARE = 2500  # the fewest clients that are worth handing to a thread
+SITE_SHARE, PAIR_SHARE = 16, 4_000_000  # likewise the fewest sites, and the fewest pairs
+CLIENT_GROUP = 96  # neighbours that share a look-up of sites: more save look-ups, but fetch more sites in vain
+CACHED_ENTRIES = BLOCK_ENTRIES // 16  # a block that stays in cache while it is summed axis by axis
 
 
 def _kd_tree(points: Floats) -> Any:
@@ -94,21 +96,22 @@ class PointDistances(Distances):
 
     def ceiling(self) -> float:
         extent = np.ptp(np.vstack([self.client_vectors, self.site_vectors]), axis=0)
-        return float(from_raw((extent**self._norm).sum(), self.metric)) * (1 + 1e-9) + self.integral
+        return float(from_raw((extent**self._norm).sum(), self.metric)) * (1 + MARGIN) + self.integral
 
     def _raw_reach(self, radii: Floats) -> Floats:
         """A raw distance beyond which no pair is within these radii, with room for rounding of both kinds."""
         widened = np.minimum(radii, self.limit) + (self.rounding != "none")
-        return np.where(radii < 0, -1.0, to_raw(np.maximum(widened, 0), self.metric) * (1 + 1e-9))
+        return np.where(radii < 0, -1.0, to_raw(np.maximum(widened, 0), self.metric) * (1 + MARGIN))
 
     def blocks_within(self, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Each group of neighbouring clients meets only the sites in a ball that holds all their radii."""
         norm_reach = np.maximum(self._raw_reach(radii), 0) ** (1 / self._norm)
         site_tree = _kd_tree(self.site_vectors[sites])
-        for clients in np.array_split(_kd_tree(self.client_vectors).indices, max(1, self.n_clients // 96)):
+        for clients in np.array_split(_kd_tree(self.client_vectors).indices, max(1, self.n_clients // CLIENT_GROUP)):
             vectors = self.client_vectors[clients]
             radius = (np.linalg.norm(vectors - vectors[0], self._norm, axis=1) + norm_reach[clients]).max()
-            near = np.array(site_tree.query_ball_point(vectors[0], radius * (1 + 1e-9), self._norm), np.int64)
-            for part in np.array_split(near, 1 + 16 * len(near) * len(clients) // BLOCK_ENTRIES):
+            near = np.array(site_tree.query_ball_point(vectors[0], radius * (1 + MARGIN), self._norm), np.int64)
+            for part in np.array_split(near, 1 + len(near) * len(clients) // CACHED_ENTRIES):
                 yield clients, part, self.block(clients, sites[part])
 
     def nearest(self, sites: Ints, k: int) -> tuple[Ints, Floats]:
@@ -133,6 +136,7 @@ class PointDistances(Distances):
         return positions, distances
 
     def _tiled(self, weights: Floats, caps: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The kernels' first arguments: tiles, boxes, each box's reach, and the weights and caps laid out by tile."""
         tiling = self.tiling
         tree = tiling.reach_tree(self._raw_reach(reach(weights, caps)))
         return tiling.tiles, tiling.boxes, tree, tiling.spread(weights, 1.0), tiling.spread(caps, 0.0)
@@ -165,4 +169,4 @@ class PointDistances(Distances):
         return reduced
 
     def _shares(self, count: int) -> list[slice]:
-        return split_range(count, max(16, 4_000_000 // self.n_clients))
+        return split_range(count, max(SITE_SHARE, PAIR_SHARE // self.n_clients))

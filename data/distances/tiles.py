@@ -9,7 +9,7 @@ from ..arrays import Floats, Indices, Ints
 from ..runtime.jit import inner_kernel, kernel
 from .metrics import DIAMETERS, DIVISORS, EUCLIDEAN, MANHATTAN, ROOTED
 
-TILE = 64
+TILE = 64  # clients in a tile: more fill the vector loops, fewer let the boxes prune more
 NO_ROUNDING, FLOOR, NEAREST, CEIL = range(4)
 
 # (metric, rounding, limit)
@@ -40,6 +40,7 @@ def reachable_tiles(boxes: Floats, reach: Floats, points: Floats, site: int, met
 
 @inner_kernel
 def tile_costs(tiles: Floats, weights: Floats, tile: int, points: Floats, site: int, rule: Rule, out: Floats) -> None:
+    """Fill `out` with what each client of a tile pays at one site: raw distance, metric, rounding, limit, weight."""
     metric, rounding, limit = rule
     for k in range(TILE):
         out[k] = 0.0

@@ -8,6 +8,8 @@ from ..arrays import Floats, Ints
 from ..runtime.threads import parallel_map, split_range
 from .tiles import TILE
 
+POINT_SHARE = 20_000  # the fewest points that are worth handing to a thread
+
 
 def kd_order(points: Floats, leaf: int = TILE) -> Ints:
     """An order in which every aligned run of leaf * 2**k points is a cell of one k-d tree."""
@@ -19,7 +21,7 @@ def kd_order(points: Floats, leaf: int = TILE) -> Ints:
         for first, last, width in ((0, whole, span), (whole, len(points), len(points) - whole)):
             if last > first and width > span // 2:
                 cells = order[first:last].reshape(-1, width)
-                shares = [cells[part] for part in split_range(len(cells), 20_000 // width)]
+                shares = [cells[part] for part in split_range(len(cells), POINT_SHARE // width)]
                 parallel_map(partial(_split_cells, columns, span // 2), shares)
         span //= 2
     return order
@@ -60,5 +62,6 @@ class Tiling:
         return tiled
 
     def reach_tree(self, raw_reach: Floats) -> Floats:
+        """For each box, the largest reach of a point in it. A site farther from the box can skip it."""
         # Capped so that no site reaches the infinitely distant boxes of absent tiles.
         return np.minimum(fold_tree(self.spread(raw_reach, -1.0).max(axis=1), np.maximum, -1.0), np.finfo(float).max)
