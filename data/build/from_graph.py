@@ -25,6 +25,7 @@ def graph_parts(
     rounding: str = "none",
     **options: Any,
 ) -> Parts:
+    """The distances of `Problem.from_graph`, and its other keywords with node attributes resolved."""
     if not all(hasattr(graph, name) for name in ("nodes", "edges", "is_directed")):
         raise InputError(f"expected a networkx graph, not {type(graph).__name__}")
     nodes = list(graph)

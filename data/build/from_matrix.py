@@ -18,6 +18,7 @@ from .shapes import pair_distances, require_room_for_matrix
 
 
 def matrix_parts(matrix: Any, *, rounding: str = "none", **options: Any) -> Parts:
+    """The distances of `Problem.from_matrix`, and its other keywords with column names resolved."""
     rounding = check_choice(rounding, ROUNDINGS, "rounding")
     client, site, cost = (options.pop(name, None) for name in ("id", "site", "cost"))
     if not is_frame(matrix) and (client or site or cost):

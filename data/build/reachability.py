@@ -13,6 +13,7 @@ from .checks import warn
 
 
 def require_reachable(distances: Distances, client_ids: Sequence[str]) -> None:
+    """Raise InfeasibleError, naming the clients, if some would go unserved with every site open."""
     if distances.complete or _each_client_is_a_site(distances):
         return
     nearest = _nearest_without_limit(distances)

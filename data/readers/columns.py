@@ -13,6 +13,7 @@ from ..build.checks import Where, warn
 from ..build.column_names import Header
 from ..errors import InputError
 from ..ids import id_key
+from ..wording import option
 from .cell_faults import FAULT, explain_fault
 from .grid import Dialect, Grid
 from .numerals import JOINT, OTHER, marked_cells, marks_that_fit, parse, parse_joined
@@ -35,6 +36,8 @@ class Block:
 
 
 class Table(Header):
+    """The rows under a header, in blocks. It knows each row's line, so that a message can name the place."""
+
     def __init__(
         self, grid: Grid, dialect: Dialect, names: Sequence[str], top: Block | None = None, headless: bool = False
     ) -> None:
@@ -147,8 +150,8 @@ class Table(Header):
             values = parse_joined(block.columns[column], mark)
             if isinstance(values, int):
                 cell = block.columns[column].split(JOINT)[values].strip()
-                fits_other = parse(cell, OTHER[mark]) is not None
-                detail = f" with a decimal {_MARK_NAMES[mark]}; write all alike, or see --decimal" if fits_other else ""
+                detail = f" with a decimal {_MARK_NAMES[mark]}; write all alike, or see {option('decimal')}"
+                detail = "" if parse(cell, OTHER[mark]) is None else detail
                 place = f"{self.at(block.lines[values])}, column {self.names[column]!r}"
                 fault = explain_fault(cell) if FAULT.fullmatch(cell) else f"{cell[:60]!r} is not a number{detail}"
                 raise InputError(f"{place}: {fault}")
@@ -177,6 +180,7 @@ class Table(Header):
         return any("," in column for block in self.blocks for column in block.columns)
 
     def _decimal_mark(self, column: int) -> str:
+        """The mark that the user gave, or that the column shows, or else that the other columns show."""
         wanted, separator = self.dialect.decimal, self.grid.separator
         if wanted and not self.dialect.shared:
             return wanted
@@ -194,13 +198,11 @@ class Table(Header):
     def _settle(self, column: int, cell: str) -> str:
         """Every mark in the table is followed by just three digits."""
         row = next(k for k, text in enumerate(self.cells_at(column)) if text == cell.strip())
-        doubt = (
-            f"{self.where_in(self.names[column])(row)}: {cell.strip()!r} could mean "
-            f"{parse(cell, '.'):g} (--decimal .) or {parse(cell, ','):g} (--decimal ,)"
-        )
+        meanings = " or ".join(f"{parse(cell, mark):g} ({option('decimal', mark)})" for mark in _MARK_NAMES)
+        doubt = f"{self.where_in(self.names[column])(row)}: {cell.strip()!r} could mean {meanings}"
         # Spreadsheets part cells by semicolons just where the comma is decimal, so there a point proves nothing.
         if "," in cell or self.grid.separator == ";":
-            raise InputError(f"{doubt}; give --decimal to say which")
+            raise InputError(f"{doubt}; give {option('decimal')} to say which")
         if "point" not in self._noted:
             self._noted.add("point")
             warn(f"{doubt}; it was read the first way")

@@ -35,6 +35,7 @@ class _Graph:
 
 
 def read_graphml(data: bytes, name: str, options: Options) -> Draft:
+    """The file's network. Its nodes' attributes serve as columns, and it says itself which edges are one-way."""
     require_room(len(data), name, growth=6)
     graph = _parse(data, name)
     tails, heads = _numbered_ends(graph, name)
@@ -49,7 +50,7 @@ def read_graphml(data: bytes, name: str, options: Options) -> Draft:
         raise InputError(f"{name}: the edge from {tail!r} to {head!r} has no {cost!r}")
     one_way = np.array(graph.one_way, bool)
     if options.directed and not one_way.all():
-        raise InputError(f"{name} states that its edges are two-way, so --directed cannot apply")
+        raise InputError(f"{name} states that its edges are two-way, so {option('directed', True)} cannot apply")
     distances = network_distances(len(graph.ids), tails, heads, lengths, ~one_way, options.rounding or "none")
     ways = "one-way" if one_way.all() else "one-way where marked" if one_way.any() else "two-way"
     by_osmnx = "osmnx" in graph.about.get("created_with", "").lower()

@@ -23,6 +23,8 @@ class Dialect:
 
 @dataclass
 class Grid:
+    """A file's rows, to be read once, and what a message calls the file and a row."""
+
     label: str
     batches: Iterator[Batch]
     #: Empty for a file that has no separator, such as a workbook.

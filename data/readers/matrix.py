@@ -14,6 +14,7 @@ from ..build.shapes import require_room_for_matrix
 from ..distances.matrix import MatrixDistances
 from ..errors import InputError, name_some
 from ..ids import first_repeat, numbered
+from ..wording import option
 from .cell_faults import FAULT, explain_fault
 from .columns import Table
 from .draft import Draft
@@ -24,6 +25,7 @@ from .places import Places, Records, unique_ids
 
 
 def read_matrix(table: Table, options: Options) -> Draft:
+    """Find the header, the column of ids and the columns that are no sites; the rest are the costs."""
     table = _settle_header(table, options)
     id_column = _id_column(table, options)
     client_ids = numbered(table.n_rows) if id_column is None else unique_ids(table, id_column)
@@ -45,13 +47,8 @@ def read_matrix(table: Table, options: Options) -> Draft:
     costs[np.isnan(costs)] = np.inf
     warn_about_habits(MatrixDistances(costs), client_ids, site_ids, table.label)
     id_name = None if id_column is None else table.names[id_column]
-    rows = (
-        "numbered from 1"
-        if id_name is None
-        else f"named in column {id_name!r}"
-        if id_name
-        else "named in the first column"
-    )
+    named = f"named in column {id_name!r}" if id_name else "named in the first column"
+    rows = "numbered from 1" if id_name is None else named
     shape = f"{counted(len(client_ids), 'client')} (rows, {rows}) and {counted(len(site_ids), 'site')} (columns)"
     notes = [f"Read a matrix of {shape} from {table.label}.", *table.notes]
     if unreachable := np.count_nonzero(np.isinf(costs)):
@@ -95,7 +92,7 @@ def _settle_header(table: Table, options: Options) -> Table:
             return table
         if _are_ids(rest):
             raise InputError(
-                f"{table.label}: the first row could hold site ids or costs. If ids, give --id {corner!r}; "
+                f"{table.label}: the first row could hold site ids or costs. If ids, give {option('id', corner)}; "
                 "if costs, add a header that names the sites"
             )
     elif (
@@ -112,6 +109,7 @@ def _are_ids(cells: list[str]) -> bool:
 
 
 def _id_column(table: Table, options: Options) -> int | None:
+    """The column that names the clients, or None if they are to be numbered."""
     if options.id and (name := table.named(options.id)) is not None:
         return table.names.index(name)
     if options.id == NO_COLUMN:
@@ -133,7 +131,8 @@ def _id_column(table: Table, options: Options) -> int | None:
     if len(styles) == 1 or (table.n_rows == len(columns) and _has_zero_diagonal(table, columns)):
         return None
     if not options.clients and not is_bookkeeping(corner):
-        warn(f"{table.label}: column {corner!r} was read as the clients' ids. If it holds costs, give --id {NO_COLUMN}")
+        advice = f"If it holds costs, give {option('id', NO_COLUMN)}"
+        warn(f"{table.label}: column {corner!r} was read as the clients' ids. {advice}")
     return first
 
 

@@ -54,6 +54,7 @@ def parse(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark. A missing value is none."""
     return any((value := parse(cell, mark)) is not None and not math.isnan(value) for mark in MARKS)
 
 

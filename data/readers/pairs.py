@@ -34,7 +34,7 @@ def read_pairs(table: Table, options: Options) -> Draft:
     amounts = [name for wanted in (options.weight, options.load) if wanted and (name := table.named(wanted))]
     cost = cost_column(table, options, [client, site, *amounts, *table.matching(WEIGHT)], COST)
     if cost is None:
-        raise InputError(f"{table.label}: name the column of costs with --cost; {table.listing}")
+        raise InputError(f"{table.label}: name the column of costs with {option('cost')}; {table.listing}")
     costs = checked_costs(table, cost)
     for ids in (client_ids, site_ids):
         warn_about_lookalikes(ids, table.label)
@@ -68,6 +68,7 @@ def add_unreached_sites(draft: Draft, listed: list[str], label: str) -> Places:
 
 
 def read_edges(table: Table, options: Options) -> Draft:
+    """A network with a row for each edge. Every node is a client and a site."""
     tail, head = _ends(table, options, "start", "end")
     ids, (tails, heads) = table.codes(table.names.index(tail), table.names.index(head))
     if table.top and not (options.site or table.find_ends(ENDS)) and {tail, head} & set(ids):
@@ -108,6 +109,7 @@ def _ways_back(table: Table) -> dict[str, str]:
 
 
 def network_notes(label: str, n_nodes: int, lengths: Floats, ways: str, cost: str | None) -> list[str]:
+    """The summary's sentences about a network. `ways` says in which directions its edges run."""
     measure = f"their lengths are in {cost!r}" if cost else "each has length 1"
     notes = [
         f"Read a network of {counted(n_nodes, 'node')} and {counted(len(lengths), 'edge')} from {label}.",
@@ -120,8 +122,8 @@ def network_notes(label: str, n_nodes: int, lengths: Floats, ways: str, cost: st
 def cost_column(table: Table, options: Options, taken: list[str], usual: tuple[str, ...]) -> str | None:
     """The column named, or the only one with a usual name, or the only one left. None if none is left."""
     if options.cost:
-        if (name := table.column(options.cost, "--cost")) in taken[:2]:
-            raise InputError(f"--cost: column {name!r} of {table.label} holds ids")
+        if (name := table.column(options.cost, option("cost"))) in taken[:2]:
+            raise InputError(f"{option('cost')}: column {name!r} of {table.label} holds ids")
         return name
     left = [name for name in table.names if name and name not in taken]
     other_jobs = [table.named(name) for name in (options.capacity, options.existing) if isinstance(name, str)]
@@ -131,7 +133,8 @@ def cost_column(table: Table, options: Options, taken: list[str], usual: tuple[s
     found = [name for name in table.matching(usual) if name in left] or [name for name in left if unit_of(name)]
     found = found or measures or left
     if len(found) > 1:
-        raise InputError(f"{table.label}: any of {name_some(found, 12)} could be the cost; choose with --cost")
+        names = name_some(found, 12)
+        raise InputError(f"{table.label}: any of {names} could be the cost; choose with {option('cost')}")
     if found:
         warn_about_rivals(table.label, found[0], [name for name in measures if name != found[0]], option("cost"))
     return found[0] if found else None
@@ -163,11 +166,9 @@ def unit_of(column: str) -> str:
 
 
 def _ends(table: Table, options: Options, first: str, second: str) -> tuple[str, str]:
-    """With a side file, --id may name a column of that file alone."""
+    """The two columns of ids. With a side file, `id` may name a column of that file alone."""
     wanted = options.id if options.id and (table.named(options.id) or not options.dialect.shared) else None
-    ends = [
-        table.column(name, option) if name else None for name, option in ((wanted, "--id"), (options.site, "--site"))
-    ]
+    ends = [table.column(name, option(key)) if name else None for name, key in ((wanted, "id"), (options.site, "site"))]
     usual = table.find_ends(ENDS)
     if usual is None and (table.headless or len([name for name in table.names if name]) in (2, 3)) and not any(ends):
         named = [name for name in table.names if name and not (options.cost and name == table.named(options.cost))]
@@ -176,7 +177,6 @@ def _ends(table: Table, options: Options, first: str, second: str) -> tuple[str,
         usual = usual[1], usual[0]
     one, other = (given or default for given, default in zip(ends, usual or (None, None), strict=True))
     if one is None or other is None or one == other:
-        raise InputError(
-            f"{table.label}: name the {first}'s column with --id and the {second}'s with --site; {table.listing}"
-        )
+        advice = f"name the {first}'s column with {option('id')} and the {second}'s with {option('site')}"
+        raise InputError(f"{table.label}: {advice}; {table.listing}")
     return one, other

@@ -15,6 +15,7 @@ from ..build.checks import counted, warn
 from ..build.column_names import stem_key
 from ..errors import InputError
 from ..runtime import limits
+from ..wording import option
 from .columns import Block, Table
 from .decoding import load_bytes
 from .delimited import delimited_grid
@@ -82,7 +83,9 @@ def parse_table(data: bytes, name: str, dialect: Dialect, named: Sequence[str] =
 def _open_grid(data: bytes, name: str, dialect: Dialect) -> Grid:
     if is_workbook(data):
         if not dialect.shared and (dialect.encoding or dialect.separator):
-            raise InputError(f"{name} is a workbook, which has no use for --encoding or --separator")
+            raise InputError(
+                f"{name} is a workbook, which has no use for {option('encoding')} or {option('separator')}"
+            )
         return workbook_grid(data, name, dialect.sheet)
     if dialect.sheet:
         raise InputError(f"{name} is not a workbook, so it has no sheet {dialect.sheet!r}")
@@ -151,7 +154,7 @@ def _fit(batch: Batch, table: Table, header_length: int) -> Batch:
             if len(row) != header_length:
                 raise InputError(
                     f"{table.at(lines[k])} has {counted(len(_trimmed(row)), 'cell')} and the header {width}: "
-                    "put quotes around a cell that holds the separator, or give --separator"
+                    f"put quotes around a cell that holds the separator, or give {option('separator')}"
                 )
             table.note_once("margin", f"{table.at(lines[k])}: {extra[:30]!r} is under no header and was not read.")
             if not "".join(row[:width]).strip():

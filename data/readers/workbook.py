@@ -13,6 +13,7 @@ from ..build.checks import warn
 from ..build.column_names import name_key
 from ..errors import InputError, name_some
 from ..runtime.memory import require_memory
+from ..wording import option
 from .cell_faults import column_number, faulty_cells
 from .decoding import require_room
 from .grid import Batch, Grid
@@ -27,6 +28,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def workbook_grid(data: bytes, name: str, sheet: str | None) -> Grid:
+    """The cells of the sheet named, or else of the one visible sheet that holds a table."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with _as_input_error(name):
@@ -46,8 +48,8 @@ def workbook_grid(data: bytes, name: str, sheet: str | None) -> Grid:
     tables = tables or [title for title in wanted if contents[title]] or wanted[:1]
     if len(tables) > 1:
         raise InputError(
-            f"{name} has a table on each of the sheets {name_some(tables, 20)}: choose with --sheet, "
-            f"or for --sites and --clients with '{name}#{tables[0]}'"
+            f"{name} has a table on each of the sheets {name_some(tables, 20)}: choose with {option('sheet')}, "
+            f"or for {option('sites')} and {option('clients')} with '{name}#{tables[0]}'"
         )
     notes = [f"Of {name}, the sheet {tables[0]!r} was read."] if len(sheets) > 1 else []
     return Grid(name, _batches(contents[tables[0]]), row_word="row", notes=notes)

@@ -243,7 +243,7 @@ def test_a_client_that_reaches_no_site_is_named(tmp_path, content, options, ment
         ("client,site,cost\na,b,1\nb,a,1\n", {}, "itself"),
         (",a,b\na,,1\nb,1,\n", {}, "diagonal"),
         (",a,b,c\na,0,1,2\nb,,0,1\nc,,,0\n", {}, "half"),
-        ("North,East\n4,11\n3,8\n", {"format": "matrix"}, "--id none"),
+        ("North,East\n4,11\n3,8\n", {"format": "matrix"}, "id='none'"),
         ("zone,N,Remarks\na,1,fine\n", {"format": "matrix"}, "'Remarks'"),
         (MATRIX, {"format": "matrix", "sites": "id,room\nS,4\n"}, "no candidates: 'N'"),
         ("lat,lon\n1,2\n", {"metric": "euclidean"}, "degrees"),

@@ -131,7 +131,7 @@ def test_other_columns_settle_a_number_but_ids_do_not(tmp_path):
 
 
 def test_a_doubtful_point_between_tabs_is_decimal_with_a_warning(tmp_path):
-    with pytest.warns(pmedian.InputWarning, match="--decimal"):
+    with pytest.warns(pmedian.InputWarning, match="decimal="):
         assert read(tmp_path, "x\ty\tweight\n1\t2\t1.500\n").weights[0] == 1.5
 
 
