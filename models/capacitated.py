@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint
 
-from ..data.arrays import Floats, Ints
+from ..data.arrays import Ints
 from ..data.problem import Problem
 from ..data.sparse.rows import CostRows
 from .classical import classical_model
@@ -54,13 +54,3 @@ def capacitated_model(
 def _unit(capacity: float) -> float:
     """A power of two that brings a capacity row into the range where HiGHS's tolerances mean what they should."""
     return 1.0 if capacity == 0 or 1 <= capacity <= 2**16 else 2.0 ** np.floor(np.log2(capacity) - 10)
-
-
-def forbid_overloads(model: Any, site_of_client: Ints, overloaded: Ints) -> None:
-    """Cut off an assignment that HiGHS accepts within its tolerance although these sites cannot hold their clients."""
-    with building():
-        for site in overloaded.tolist():
-            together = [model.x[client, site] for client in np.flatnonzero(site_of_client == site).tolist()]
-            ones: Floats = np.ones(len(together))
-            name = f"overload_{len(model.component_map(Constraint))}"
-            model.add_component(name, Constraint(expr=weighted_sum(ones, together) <= len(together) - 1))

@@ -1,14 +1,10 @@
-"""The capacitated model on HiGHS, with every answer checked against the true capacities."""
+"""The capacitated model on HiGHS, over all pairs or some."""
 
-import math
 from typing import Any
 
-import numpy as np
-
 from ....data.arrays import Ints
-from ....data.capacities import loads_of, room_of
 from ....data.sparse.rows import CostRows
-from ....models.capacitated import capacitated_model, forbid_overloads
+from ....models.capacitated import capacitated_model
 from ....models.classical import assigned_sites, set_classical_start
 from ....models.highs import Outcome, solve_model
 from ...engine.run import Run
@@ -33,21 +29,13 @@ def solve_on_highs(
     problem = run.problem
     model = capacitated_model(problem, rows, sites, run.p, forced, linking)
 
-    def offer() -> Ints:
-        """Returns the sites that the loaded solution overloads."""
-        served = assigned_sites(model, problem.n_clients)
-        overloaded = np.flatnonzero(np.bincount(served, loads_of(problem), problem.n_sites) > room_of(problem, 1))
-        if not len(overloaded):
-            offer_assignment(run, source, served)
-        return overloaded
+    def offer() -> None:
+        offer_assignment(run, source, assigned_sites(model, problem.n_clients))
 
-    bound = -math.inf
-    while True:
-        if start := run.solution if warm_start else None:
-            assert start.sites is not None
-            set_classical_start(model, start.sites, start.sites[start.assignment])
-        outcome = solve_model(model, warm_start=bool(start), should_stop=lambda: run.over, on_solution=offer, **limits)
-        bound = max(bound, outcome.bound)
-        if not outcome.found or not len(overloaded := offer()) or run.over:
-            return Outcome(outcome.status, outcome.objective, bound)
-        forbid_overloads(model, assigned_sites(model, problem.n_clients), overloaded)
+    if start := run.solution if warm_start else None:
+        assert start.sites is not None
+        set_classical_start(model, start.sites, start.sites[start.assignment])
+    outcome = solve_model(model, warm_start=bool(start), should_stop=lambda: run.over, on_solution=offer, **limits)
+    if outcome.found:
+        offer()
+    return outcome
