@@ -23,13 +23,20 @@ POLL_SECONDS = 0.05
 # How long HiGHS may take to notice that it must stop before it is left to end by itself.
 PATIENCE_SECONDS = 0.25
 THREAD_NAME = "pmedian-highs"
-# A variable this close to a whole number counts as one.
-WHOLE = 1e-7
-# A model is solved again with capped costs if tolerances took this share of the bound, and the cap helps this much.
-BLURRED, WORTH_RESCALING = 1e-7, 4
+GAP_SHARE = 0.5  # of a run's gap, for HiGHS to aim at: the rest is room for the margin taken off its bound
 
 _Reported = highspy.HighsModelStatus
 _LIMITS = (_Reported.kTimeLimit, _Reported.kInterrupt, _Reported.kSolutionLimit, _Reported.kIterationLimit)
+
+
+class Tolerance:
+    """What HiGHS's arithmetic may be off by. Larger values are safer, and give weaker bounds."""
+
+    PRUNING, COLUMN = 1e-6, 1e-7  # in scaled costs: HiGHS prunes within one, and each reduced cost errs by the other
+    BOUND, OFFSET = 1e-9, 1e-13  # the shares of the bound and of the objective's constant that rounding may add
+    WHOLE = 1e-7  # a dive takes a variable this close to a whole number for one
+    BLURRED, RESCALING = 1e-7, 4  # solve again with capped costs if this share is lost, and they scale this much better
+    MEDIAN_COST, LARGEST_COST = 2.0**7, (2.0**14, 2.0**26)  # once scaled: clear of the tolerances, short of round-off
 
 
 class Status(Enum):
@@ -103,7 +110,7 @@ def solve_model(
     stated: StandardForm | None = best.delicate.loosened()
     bound, proved = -math.inf, False
     while stated is not None:
-        search = (_Dive if dive else _Search)(stated, cutoff)
+        search = (_Dive if dive else _HighsRun)(stated, cutoff)
         limits = {"mip_abs_gap": absolute_gap * search.scale, "objective_bound": cutoff * search.scale}
         limits |= {"mip_rel_gap": gap} | ({} if node_limit is None else {"mip_max_nodes": node_limit})
         search.configure(limits | {"time_limit": max(0.0, deadline - time.monotonic())} | dict(options or {}))
@@ -132,7 +139,7 @@ def load_prices(model: Any, seconds: float = math.inf) -> None:
         suffix.clear()
     if (form := compile_model(model)) is None or not form.variables:
         return
-    search = _Search(replace(form, integer=np.zeros_like(form.integer)), math.inf)
+    search = _HighsRun(replace(form, integer=np.zeros_like(form.integer)), math.inf)
     search.configure({"time_limit": seconds})
     if search.run(lambda: False, lambda _: None).status is not Status.OPTIMAL:
         return
@@ -183,13 +190,13 @@ class _Incumbent:
                 variable.set_value(value, skip_validation=True)
 
 
-def _rescaled(search: "_Search", known: float, bound: float, gap: float) -> StandardForm | None:
+def _rescaled(search: "_HighsRun", known: float, bound: float, gap: float) -> StandardForm | None:
     """The model with capped costs, if a "no route" cost pushed the others under the tolerances. Else None."""
-    form, blur = search.form, max(BLURRED, gap) * abs(known)
-    if not math.isfinite(known) or search.tolerance <= BLURRED * abs(known) or known - bound <= blur:
+    form, blur = search.form, max(Tolerance.BLURRED, gap) * abs(known)
+    if not math.isfinite(known) or search.tolerance <= Tolerance.BLURRED * abs(known) or known - bound <= blur:
         return None
     costs = capped_costs(form.costs, form.lower, form.upper, known - form.offset)
-    return replace(form, costs=costs) if cost_scale(costs) >= WORTH_RESCALING * search.scale else None
+    return replace(form, costs=costs) if cost_scale(costs) >= Tolerance.RESCALING * search.scale else None
 
 
 def cost_scale(costs: Floats) -> float:
@@ -197,17 +204,17 @@ def cost_scale(costs: Floats) -> float:
     sizes = np.abs(costs[costs != 0])
     if not len(sizes):
         return 1.0
-    wanted = np.clip(2.0**7 / np.median(sizes), 2.0**14 / sizes.max(), 2.0**26 / sizes.max())
+    wanted = np.clip(Tolerance.MEDIAN_COST / np.median(sizes), *Tolerance.LARGEST_COST / sizes.max())
     return 2.0 ** round(math.log2(wanted))
 
 
-class _Search:
+class _HighsRun:
     """One run of HiGHS in a thread of its own, which can be abandoned: HiGHS overruns its limits at the root."""
 
     def __init__(self, form: StandardForm, cutoff: float) -> None:
         self.form, self.cutoff, self.scale = form, cutoff, cost_scale(form.costs)
-        # HiGHS prunes within 1e-6, and lets each column's reduced cost err by 1e-7.
-        self.tolerance = (1e-6 + 1e-7 * len(form.costs)) / self.scale if form.costs.any() else 0.0
+        scaled_error = Tolerance.PRUNING + Tolerance.COLUMN * len(form.costs)
+        self.tolerance = scaled_error / self.scale if form.costs.any() else 0.0
         self.best: Floats | None = None
         self.dual_bound = -math.inf
         self.stopping = False
@@ -297,14 +304,14 @@ class _Search:
     def _outcome(self, proved: bool) -> Outcome:
         objective = math.inf if self.best is None else float(self.form.costs @ self.best) + self.form.offset
         bound = min(self.dual_bound / self.scale, self.cutoff, objective)
-        margin = self.tolerance + 1e-9 * abs(bound) + 1e-13 * abs(self.form.offset)
+        margin = self.tolerance + Tolerance.BOUND * abs(bound) + Tolerance.OFFSET * abs(self.form.offset)
         bound = bound - margin if math.isfinite(bound) and math.isfinite(self.dual_bound) else -math.inf
         if self.best is None:
             return Outcome(Status.NOTHING_FOUND, bound=bound)
         return Outcome(Status.OPTIMAL if proved and objective <= self.cutoff else Status.FEASIBLE, objective, bound)
 
 
-class _Dive(_Search):
+class _Dive(_HighsRun):
     """Solves the relaxation, then again from the same basis with its largest fractional variable fixed at 1."""
 
     def _solve(self) -> None:
@@ -318,8 +325,8 @@ class _Dive(_Search):
             if self.dual_bound == -math.inf:
                 self.dual_bound = highs.getInfo().objective_function_value
             values = np.array(highs.getSolution().col_value)
-            fractions = np.where(values[binary] < 1 - WHOLE, values[binary], 0)
-            if fractions.max(initial=0) < WHOLE:
+            fractions = np.where(values[binary] < 1 - Tolerance.WHOLE, values[binary], 0)
+            if fractions.max(initial=0) < Tolerance.WHOLE:
                 self.news.put(values)
                 return
             highs.changeColBounds(int(binary[fractions.argmax()]), 1, 1)
@@ -330,7 +337,7 @@ class _Dive(_Search):
         return self._outcome(proved=False)
 
 
-_running: set[_Search] = set()
+_running: set[_HighsRun] = set()
 
 
 @atexit.register

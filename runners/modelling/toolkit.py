@@ -14,12 +14,12 @@ from ...data.errors import InfeasibleError, InputError, NoSolutionError
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP, Result
 from ...models.classical import assigned_sites
-from ...models.highs import Outcome, Status, solve_model
+from ...models.highs import GAP_SHARE, Outcome, Status, solve_model
 from ...models.sites import open_sites
 from ...models.solvers import solve_elsewhere, write_model
 from ..engine.run import Run
 from ..engine.solve import check_settings, choose_kind, choose_p
-from ..methods.pmp.mip import GAP_SHARE, offer_model_bound
+from ..methods.pmp.mip import offer_model_bound
 from .formulations import formulate
 
 BOUND_SCOPE = "the problem with the constraints added to its model"

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ....data.errors import InputError
+from ....models.highs import GAP_SHARE
 from ....models.size import require_buildable, require_pairs
 from ...engine.run import Run
+from ..pmp.mip import offer_model_bound
 from .auto import optimise_dual, solve_core
 from .highs import solve_on_highs
 from .limits import require_enough_capacity
-from .proof import offer_searched_bound
 from .search import WindowSearch
 from .start import find_packing
 
@@ -34,6 +35,6 @@ def solve_capacitated_mip(run: Run, *, linking: bool = True, core: int = 0) -> N
         return
     run.enter("mip")
     sites, rows = np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf))
-    gap = 0.5 * run.target_gap
+    gap = GAP_SHARE * run.target_gap
     outcome = solve_on_highs(run, rows, sites, problem.existing, "mip", linking=linking, warm_start=True, gap=gap)
-    offer_searched_bound(run, outcome.bound, "mip")
+    offer_model_bound(run, outcome.bound, "mip")

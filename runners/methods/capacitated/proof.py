@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ....data.result import OPTIMAL_GAP
+from ....lagrange.bound import round_up
 from ....lagrange.knapsack.dual import KnapsackDual
 from ....lagrange.knapsack.tree import KnapsackTree, Node, fix_by_reduced_cost
 from ...engine.run import Run
@@ -48,6 +49,7 @@ class Proof:
 
     def hand_to_highs(self) -> bool:
         """Solve the reduced model. Returns False if it is too large to build."""
+        from ....models.highs import GAP_SHARE
         from ....models.size import MOST_PAIRS
         from .highs import solve_on_highs
 
@@ -56,7 +58,7 @@ class Proof:
             return self.done
         self.run.enter("reduced model")
         rows, sites, forced = root.relaxation.rows, root.relaxation.sites, np.flatnonzero(root.relaxation.forced)
-        gap = 0.5 * self.run.target_gap
+        gap = GAP_SHARE * self.run.target_gap
         outcome = solve_on_highs(self.run, rows, sites, forced, "reduced model", cutoff=cutoff, gap=gap)
         self._report(outcome.bound, cutoff, "reduced model")
         return True
@@ -72,10 +74,4 @@ class Proof:
         return root
 
     def _report(self, bound: float, cutoff: float, source: str) -> None:
-        offer_searched_bound(self.run, min(bound, cutoff), source)
-
-
-def offer_searched_bound(run: Run, bound: float, source: str) -> None:
-    """Offer a bound whose margin is already taken off, rounded up if every cost is whole."""
-    if math.isfinite(bound):
-        run.offer_solver_bound(math.ceil(bound - 1e-6) if run.problem.integral else bound, source)
+        self.run.offer_solver_bound(round_up(min(bound, cutoff), self.run.problem.integral), source)

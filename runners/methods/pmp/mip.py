@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from ....data.errors import InputError
+from ....lagrange.bound import round_up
 from ....models.classical import classical_model, set_classical_start
-from ....models.highs import solve_model
+from ....models.highs import GAP_SHARE, solve_model
 from ....models.radius import solve_radius
 from ....models.sites import open_sites
 from ....models.size import require_buildable
 from ...engine.run import Run
 from ..avella.first_solution import first_solution
 from ..taillard.heuristics import incumbent_sites
-
-# HiGHS aims at this share of the gap, which leaves room for the margin taken off its bound.
-GAP_SHARE = 0.5
 
 
 def solve_mip(run: Run, *, form: str = "classical", heuristic: str | None = None) -> None:
@@ -30,9 +28,9 @@ def solve_mip(run: Run, *, form: str = "classical", heuristic: str | None = None
 
 
 def offer_model_bound(run: Run, bound: float, source: str) -> None:
-    """Offer a solver's bound for a model of the whole problem, rounded up if every cost is a whole number."""
+    """Offer a solver's bound for a model of the whole problem. `solve_model` has taken the tolerances off it."""
     if math.isfinite(bound):
-        run.offer_solver_bound(math.ceil(bound) if run.problem.integral else bound, source)
+        run.offer_solver_bound(round_up(bound, run.problem.integral), source)
 
 
 def _solve_classical(run: Run) -> float:
