@@ -13,6 +13,7 @@ from ..data.arrays import Ints
 from ..data.problem import Problem
 from ..data.sparse.rows import CostRows
 from .classical import classical_model
+from .conditioning import LARGEST_SAFE, LOOSE_BITS
 from .sites import NO_SITES
 from .standard_form import building, weighted_sum
 
@@ -52,5 +53,5 @@ def capacitated_model(
 
 
 def _unit(capacity: float) -> float:
-    """A power of two that brings a capacity row into the range where HiGHS's tolerances mean what they should."""
-    return 1.0 if capacity == 0 or 1 <= capacity <= 2**16 else 2.0 ** np.floor(np.log2(capacity) - 10)
+    """A power of two that brings a capacity row into the range where solvers' tolerances mean what they should."""
+    return 1.0 if capacity == 0 or 1 <= capacity <= LARGEST_SAFE else 2.0 ** np.floor(np.log2(capacity) - LOOSE_BITS)

@@ -6,6 +6,7 @@ from ..data.distances.base import BLOCK_ENTRIES
 from ..data.errors import InputError
 from ..data.problem import Problem
 from ..data.runtime.memory import require_memory
+from ..data.wording import option
 
 MOST_PAIRS = 1_000_000
 # A variable and a constraint in Pyomo, their compiled form, and HiGHS's copies at the root node.
@@ -14,7 +15,7 @@ BYTES_PER_PAIR = 2500
 
 def require_buildable(problem: Problem, better: str = "auto") -> None:
     """Raise an InputError if the model over all allowed pairs is too large. `better` names the method to use."""
-    require_pairs(count_pairs(problem), "the full model", f"use --method {better}, which never builds it")
+    require_pairs(count_pairs(problem), "the full model", f"use {option('method', better)}, which never builds it")
 
 
 def require_pairs(pairs: int, what: str, advice: str) -> None:

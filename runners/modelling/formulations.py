@@ -12,6 +12,7 @@ from ...data.errors import InputError, NoSolutionError
 from ...data.problem import Problem
 from ...data.solution import Certificate
 from ...data.sparse.rows import CostRows
+from ...data.wording import option
 from ...lagrange.core_selection import check_thresholds, select_core
 from ...models.aggregated import aggregate
 from ...models.capacitated import capacitated_model
@@ -75,7 +76,7 @@ def _pairs(
     problem: Problem, p: int, core: Mapping[str, Any] | None, limits: dict[str, Any]
 ) -> tuple[Ints, CostRows, Certificate | None]:
     if core is None:
-        require_pairs(count_pairs(problem), "the full model", "take a core instead (--core, or core=True)")
+        require_pairs(count_pairs(problem), "the full model", f"take a core instead ({option('core', True)})")
         return np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf)), None
     result = solve(problem, p, method="subgradient" if problem.capacities is None else "auto", **limits)
     if result.certificate is None:
@@ -94,7 +95,7 @@ def _aggregated(
 ) -> Formulation:
     if core is None:
         pairs = min(groups, problem.n_clients) * min(groups, problem.n_sites)
-        require_pairs(pairs, "the aggregated model", "take fewer groups, or a core (--core, or core=True)")
+        require_pairs(pairs, "the aggregated model", f"take fewer groups, or a core ({option('core', True)})")
     run = Run(problem, p, seed=limits.get("seed", 0))
     first_solution(run, None)
     partition = find_partition(run, groups, "alt")

@@ -131,5 +131,5 @@ def test_a_group_costs_the_sum_of_its_members(shape, seed):
 @pytest.mark.parametrize("limit", [None, 0.5])
 def test_mip_refuses_a_model_too_large_to_build(limit):
     problem = Problem.from_points(np.random.default_rng(0).random((3000, 2)), max_distance=limit)
-    with pytest.raises(InputError, match=r"about [49],\d{3},\d{3} pairs.*--method exact"):
+    with pytest.raises(InputError, match=r"about [49],\d{3},\d{3} pairs.*method='exact'"):
         pmedian.solve(problem, 10, method="mip")

@@ -1,6 +1,6 @@
 """The default method for capacities: a knapsack bound, a dive to good sites, windows, and a bounded proof."""
 
-from itertools import count
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,27 +10,45 @@ from ....heuristics.capacitated.plan import Plan
 from ....lagrange.knapsack.dive import dive
 from ....lagrange.knapsack.dual import KnapsackDual, first_multipliers
 from ...engine.run import Run
-from .proof import Proof
+from .proof import KnapsackProof
 from .search import WindowSearch
 from .start import find_packing, repair
 
-# Budgets count work, not seconds, so that a seed always gives the same result. The tree's unit is a priced pair.
-EARLY_TREE_WORK, LATE_TREE_WORK = 5e7, 2e8
-# Annealing steps: the most in a sweep, and how many may pass without a worthwhile gain.
-SWEEP_STEPS, PATIENCE_STEPS = 2_000_000, 3_000_000
-HEATS = (0.3, 0.6, 0.2, 1.0)
-# A core of few pairs is worth HiGHS's time only if it is small and the reduced costs are telling.
-CORE_CLIENTS, CORE_GAP, CORE_PAIRS_PER_CLIENT, CORE_NODES = 600, 0.01, 3, 10
+
+class Effort:
+    """What each stage may spend. It counts work, not seconds, so that a seed always gives the same result.
+
+    A sweep's effort is annealing steps for each client. More heat leaves a local optimum sooner, and settles later.
+    """
+
+    EARLY_TREE, LATE_TREE = 5e7, 2e8  # priced pairs for the tree: after one sweep, in case it is easy, and at the end
+    FIRST_EFFORT, FIRST_HEAT = 5, 0.05  # a quick polish of the first packing, which delays the bound
+    DIVE_EFFORT, DIVE_HEAT, DIVE_REPAIRS = 100, 0.2, 4  # gentle, so that the dive's sites survive
+    DIVE_EVERY, FAVOURED = 3, 0.01  # sweeps to a fresh dive; the openness in the dual at which a site is tried first
+    SWEEP_STEPS, LEAST_EFFORT, MOST_EFFORT = 2_000_000, 200, 1000  # steps in a sweep: better windows, or more sweeps
+    HEATS = (0.3, 0.6, 0.2, 1.0)  # of successive sweeps, since no one heat suits every problem
+    PATIENCE_STEPS, LEAST_SWEEPS, MOST_SWEEPS = 3_000_000, 2, 12  # the stretch that may pass without a worthwhile gain
+    GAP_GAIN, COST_GAIN = 0.02, 5e-5  # a gain is worthwhile above these shares of the gap and of the objective
+    CORE_CLIENTS, CORE_GAP = 600, 0.01  # a core repays HiGHS's time only if it is small and reduced costs are telling
+    CORE_PAIRS, CORE_NODES = 3, 10  # its pairs for each client, and HiGHS's nodes
 
 
 def solve_capacitated(run: Run) -> None:
+    """Pack the clients, bound the cost, improve the packing, and try to prove it optimal within a budget.
+
+    1. Find any packing that fits, or prove that there is none.
+    2. Price "each client is served once". Each site is then a knapsack, and the p best give a lower bound.
+    3. Dive: open the sites that this relaxation favours, and assign the clients to them.
+    4. Anneal windows of neighbouring medians for as long as that gains.
+    5. Branch for a while. If a small gap is left, let HiGHS search the pairs of least reduced cost.
+    """
     if (proof := search_and_bound(run)) is not None:
-        proof.branch(LATE_TREE_WORK)
-        if not (run.over or proof.done) and run.problem.n_clients <= CORE_CLIENTS and run.gap <= CORE_GAP:
-            solve_core(run, proof.dual, CORE_PAIRS_PER_CLIENT, node_limit=CORE_NODES)
+        proof.branch(Effort.LATE_TREE)
+        if not (run.over or proof.done) and run.problem.n_clients <= Effort.CORE_CLIENTS and run.gap <= Effort.CORE_GAP:
+            improve_on_core(run, proof.dual, Effort.CORE_PAIRS, node_limit=Effort.CORE_NODES)
 
 
-def search_and_bound(run: Run, persist: bool = False) -> Proof | None:
+def search_and_bound(run: Run, persist: bool = False) -> KnapsackProof | None:
     """All that `auto` and `exact` share. Returns the proof begun, or None if there is nothing more to do."""
     search = WindowSearch(run)
     find_packing(run, search, persist)
@@ -39,19 +57,20 @@ def search_and_bound(run: Run, persist: bool = False) -> Proof | None:
     dual = optimise_dual(run, search)
     if run.over:
         return None
-    search.guide(dual.multipliers, dual.gains + dual.gains.max() * (dual.openness > 0.01))
+    search.guide(dual.multipliers, dual.gains + dual.gains.max() * (dual.openness > Effort.FAVOURED))
     follow_dive(run, search, dual, noise=0.0)
-    proof = Proof(run, dual)
+    proof = KnapsackProof(run, dual)
     improve_while_gaining(run, search, proof)
     return None if run.over or proof.done else proof
 
 
 def optimise_dual(run: Run, search: WindowSearch) -> KnapsackDual:
+    """Raise the knapsack bound by the volume algorithm, and offer the run each certificate on the way."""
     problem, plan = run.problem, incumbent(run)
     if run.start_multipliers is None:
         # The clock may stop the dual, and the first packing alone would be a poor answer.
         run.enter("windows")
-        search.sweep(plan, effort=5, heat=0.05)
+        search.sweep(plan, Effort.FIRST_EFFORT, Effort.FIRST_HEAT)
     run.enter("dual")
     start = first_multipliers(problem, run.p, run.rng) if run.start_multipliers is None else run.start_multipliers
     dual = KnapsackDual(problem, run.p, start, plan.sites, region=plan.assignment[search.windows.home])
@@ -68,29 +87,29 @@ def follow_dive(run: Run, search: WindowSearch, dual: KnapsackDual, noise: float
     plan = assign_by_prices(run.problem, enlarge_sites(run.problem, dive(dual, noise, run.rng, lambda: run.over)))
     search.offer(spill(plan), "dive")
     run.enter("windows")
-    search.sweep(plan, effort=100, heat=0.2)
-    repair(run, search, plan, rounds=4)
+    search.sweep(plan, Effort.DIVE_EFFORT, Effort.DIVE_HEAT)
+    repair(run, search, plan, Effort.DIVE_REPAIRS)
 
 
-def improve_while_gaining(run: Run, search: WindowSearch, proof: Proof) -> None:
+def improve_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -> None:
     """Sweep the windows at changing heat until a stretch of sweeps has closed little of the gap."""
     n, history = run.problem.n_clients, [run.objective]
-    effort = int(np.clip(SWEEP_STEPS // n, 200, 1000))
-    stretch = int(np.clip(PATIENCE_STEPS // (effort * n), 2, 12))
-    for sweep in count():
-        if sweep % 3 == 2 and stretch > 2:
+    effort = int(np.clip(Effort.SWEEP_STEPS // n, Effort.LEAST_EFFORT, Effort.MOST_EFFORT))
+    stretch = int(np.clip(Effort.PATIENCE_STEPS // (effort * n), Effort.LEAST_SWEEPS, Effort.MOST_SWEEPS))
+    for sweep, heat in enumerate(cycle(Effort.HEATS)):
+        if (sweep + 1) % Effort.DIVE_EVERY == 0 and stretch > Effort.LEAST_SWEEPS:
             follow_dive(run, search, proof.dual, noise=1.0)
         run.enter("windows")
-        search.sweep(incumbent(run), effort, HEATS[sweep % len(HEATS)])
+        search.sweep(incumbent(run), effort, heat)
         if sweep == 0:
-            proof.branch(EARLY_TREE_WORK)
+            proof.branch(Effort.EARLY_TREE)
         history.append(run.objective)
-        worthwhile = max(0.02 * (run.objective - run.certified_bound), 5e-5 * run.objective)
+        worthwhile = max(Effort.GAP_GAIN * (run.objective - run.certified_bound), Effort.COST_GAIN * run.objective)
         if run.over or proof.done or (sweep >= stretch and history[-1 - stretch] - run.objective <= worthwhile):
             return
 
 
-def solve_core(run: Run, dual: KnapsackDual, pairs_per_client: int, **options: Any) -> None:
+def improve_on_core(run: Run, dual: KnapsackDual, pairs_per_client: int, **options: Any) -> None:
     """Let HiGHS improve the solution within the pairs of least reduced cost. This proves no bound."""
     from .highs import solve_on_highs
 

@@ -6,12 +6,15 @@ from ....data.result import OPTIMAL_GAP
 from ...engine.run import Run
 from .auto import search_and_bound
 
-# The tree's bound is stronger than HiGHS's, but it multiplies the gaps of distant regions, which HiGHS's cuts close
-# side by side. So the tree has the first turn, and a tree that outgrows this budget is unlikely to end.
-TREE_WORK = 2e9
+TREE_WORK = 2e9  # priced pairs; a tree that outgrows this is unlikely to end
 
 
 def solve_capacitated_exact(run: Run) -> None:
+    """Search as `auto` does, branch, give HiGHS the pairs that fixing leaves, and branch on if a gap remains.
+
+    The tree has the first turn, since its bound is stronger than HiGHS's. But it multiplies the gaps of distant
+    regions, which HiGHS's cuts close side by side.
+    """
     if (proof := search_and_bound(run, persist=True)) is None:
         return
     proof.branch(TREE_WORK)

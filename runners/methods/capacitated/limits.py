@@ -10,8 +10,8 @@ from ....data.problem import Problem
 from ....data.solution import CAPACITY_TOLERANCE
 from ....heuristics.capacitated.construction import largest_sites
 
-MARGIN = 1 + 2 * CAPACITY_TOLERANCE
-MOST_SIZES = 200
+MARGIN = 1 + 2 * CAPACITY_TOLERANCE  # wider than any search's, so that the order of a sum proves nothing
+MOST_SIZES = 200  # of the loads, tried as thresholds for counting: more proves more, and takes longer
 
 
 def require_enough_capacity(problem: Problem, p: int) -> None:

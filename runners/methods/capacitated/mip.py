@@ -7,7 +7,7 @@ from ....models.highs import GAP_SHARE
 from ....models.size import require_buildable, require_pairs
 from ...engine.run import Run
 from ..pmp.mip import offer_model_bound
-from .auto import optimise_dual, solve_core
+from .auto import improve_on_core, optimise_dual
 from .highs import solve_on_highs
 from .limits import require_enough_capacity
 from .search import WindowSearch
@@ -15,7 +15,12 @@ from .start import find_packing
 
 
 def solve_capacitated_mip(run: Run, *, linking: bool = True, core: int = 0) -> None:
-    """`linking` adds the rows x <= y. `core` keeps this many pairs a client, by reduced cost; 0 keeps them all."""
+    """Find a packing, and let HiGHS solve Lorena and Senne's model (2003, equations 1-5) from that start.
+
+    Args:
+        linking: Add the rows x <= y, which make the relaxation stronger and larger.
+        core: Keep this many pairs a client, by reduced cost; the bound is then the knapsack one. 0 keeps them all.
+    """
     problem = run.problem
     if core < 0:
         raise InputError(f"parameter core must be a number of pairs for each client, or 0 for all, not {core}")
@@ -31,7 +36,7 @@ def solve_capacitated_mip(run: Run, *, linking: bool = True, core: int = 0) -> N
     if core:
         dual = optimise_dual(run, search)
         if not run.over:
-            solve_core(run, dual, core, linking=linking, gap=run.target_gap)
+            improve_on_core(run, dual, core, linking=linking, gap=run.target_gap)
         return
     run.enter("mip")
     sites, rows = np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf))

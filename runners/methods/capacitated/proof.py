@@ -12,12 +12,18 @@ from ....lagrange.knapsack.tree import KnapsackTree, Node, fix_by_reduced_cost
 from ...engine.run import Run
 from .search import offer_assignment
 
-# Branching pays only while a node is cheap.
-TREE_PAIRS = 100_000
-WORK_BETWEEN_REPORTS = 1e7
+
+class Closing:
+    """How far a proof goes."""
+
+    TREE_PAIRS, REPORT_WORK = 100_000, 1e7  # branching pays only while a node is cheap; priced pairs between reports
+    FIXING_SHRINKS = 8  # pairs are gathered for HiGHS up to this many times its limit, since fixing removes most
+    LOOSE_GAP, LOOSE_SHARE = 1e-4, 0.99  # a wider gap is loose on purpose, and pruning uses nearly all of it
+    TIGHT_SHARE, LEAST_GAP = 0.1, 1e-10  # under a narrower one, a proof of optimality costs hardly more
+    WHOLE_STEP, WHOLE_BELOW = 0.99, 1e12  # whole costs fall by 1 or more, while round-off is too small to hide that
 
 
-class Proof:
+class KnapsackProof:
     """Both searches rule out solutions at or under `cutoff`. `verify` cannot replay them: they give solver bounds."""
 
     def __init__(self, run: Run, dual: KnapsackDual) -> None:
@@ -28,22 +34,22 @@ class Proof:
 
     def cutoff(self) -> float:
         """The highest cost that would be an improvement worth looking for."""
-        gap = self.run.target_gap
-        # Short of a gap that is loose on purpose, a proof of optimality costs hardly more.
-        level = self.run.objective * (1 - (0.99 * gap if gap > 1e-4 else max(0.1 * min(gap, OPTIMAL_GAP), 1e-10)))
-        return math.ceil(level) - 0.99 if self.run.problem.integral and level < 1e12 else level
+        gap, whole = self.run.target_gap, self.run.problem.integral
+        tight = max(Closing.TIGHT_SHARE * min(gap, OPTIMAL_GAP), Closing.LEAST_GAP)
+        level = self.run.objective * (1 - (Closing.LOOSE_SHARE * gap if gap > Closing.LOOSE_GAP else tight))
+        return math.ceil(level) - Closing.WHOLE_STEP if whole and level < Closing.WHOLE_BELOW else level
 
     def branch(self, work: float) -> None:
         """Go on with the Lagrangean tree for this much work, if the problem is small enough."""
         run = self.run
-        if self.tree is None and not run.over and (root := self._reduced(TREE_PAIRS)):
+        if self.tree is None and not run.over and (root := self._reduced(Closing.TREE_PAIRS)):
             self.tree = KnapsackTree(root, self.dual.volume.scale, self.cutoff, partial(offer_assignment, run, "tree"))
         if self.tree is None:
             return
         run.enter("branching")
         limit = self.tree.work + work
         while self.tree.work < limit and not (run.over or self.done):
-            self.tree.search(min(WORK_BETWEEN_REPORTS, limit - self.tree.work), lambda: run.over)
+            self.tree.search(min(Closing.REPORT_WORK, limit - self.tree.work), lambda: run.over)
             self._report(self.tree.bound, self.cutoff(), "tree")
             self.done = not self.tree.pending
 
@@ -53,7 +59,7 @@ class Proof:
         from ....models.size import MOST_PAIRS
         from .highs import solve_on_highs
 
-        cutoff, root = self.cutoff(), self._reduced(8 * MOST_PAIRS)
+        cutoff, root = self.cutoff(), self._reduced(Closing.FIXING_SHRINKS * MOST_PAIRS)
         if root is None or len(root.relaxation.rows.costs) > MOST_PAIRS:
             return self.done
         self.run.enter("reduced model")

@@ -1,6 +1,6 @@
 """Improving a capacitated plan window by window: anneal each, then let HiGHS combine the clusters met."""
 
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,9 +12,14 @@ from ....heuristics.capacitated.pool import ClusterPool
 from ....heuristics.capacitated.window import Cooling, Window, Windows
 from ...engine.run import Run
 
-WINDOW_CLIENTS, LEAST_MEDIANS, MOST_MEDIANS = 450, 10, 50
-CLUSTERS_PER_MEDIAN = 12
-COMBINING_NODES = 30
+
+class Sizing:
+    """How large a window is. A larger one finds moves that span more medians, and anneals more slowly."""
+
+    CLIENTS, LEAST_MEDIANS, MOST_MEDIANS = 450, 10, 50  # the clients aimed at, within these numbers of medians
+    WHOLE = 1.3  # a problem of up to this many windows is annealed as one
+    LEAST_STEPS = 100  # at each temperature, however few the clients
+    CLUSTERS, NODES = 12, 30  # pooled clusters for each median, and HiGHS's nodes to combine them: gain against time
 
 
 def offer_assignment(run: Run, source: str, site_of_client: Ints) -> None:
@@ -23,14 +28,16 @@ def offer_assignment(run: Run, source: str, site_of_client: Ints) -> None:
 
 
 class WindowSearch:
+    """Sweeps a plan with windows of neighbouring medians, disjoint ones in parallel, and offers the run each gain."""
+
     def __init__(self, run: Run) -> None:
         problem = run.problem
         self.run = run
         self.nearest_site = np.maximum(problem.nearest_costs(np.arange(problem.n_sites), 1)[0][:, 0], 0)
         self.windows = Windows(home_clients(problem, self.nearest_site, run.rng), run.rng)
         #: Medians in a window.
-        self.size = min(max(WINDOW_CLIENTS * run.p // problem.n_clients, LEAST_MEDIANS), MOST_MEDIANS)
-        self.size = run.p if run.p <= 1.3 * self.size else self.size
+        self.size = min(max(Sizing.CLIENTS * run.p // problem.n_clients, Sizing.LEAST_MEDIANS), Sizing.MOST_MEDIANS)
+        self.size = run.p if run.p <= Sizing.WHOLE * self.size else self.size
         self.pool: ClusterPool | None = None
 
     def guide(self, multipliers: Floats, promise: Floats) -> None:
@@ -42,8 +49,8 @@ class WindowSearch:
         run, size = self.run, size or self.size
         need = np.ones(run.problem.n_clients) if need is None else need
         while not run.over and (cuts := self.windows.cut(plan, size, need, thread_count())):
-            tasks = [(*cut, int(run.rng.integers(2**62))) for cut in cuts]
-            for window, solution in parallel_map(partial(self._improve, plan, effort, heat), tasks):
+            tasks = [(cut, int(run.rng.integers(2**62))) for cut in cuts]
+            for window, solution in parallel_map(lambda task: self._improve(plan, effort, heat, *task), tasks):
                 window.apply(solution, plan)
             self.offer(plan, "windows")
 
@@ -51,13 +58,13 @@ class WindowSearch:
         if plan.costs.sum() < self.run.objective * (1 - 1e-13) and not plan.faulty.any():
             self.run.offer_sites(plan.sites, source, plan.assignment)
 
-    def _improve(self, plan: Plan, effort: int, heat: float, task: tuple[Ints, Ints, int]) -> tuple[Window, Ints]:
-        slots, candidates, seed = task
-        window = Window(plan, slots, candidates)
-        steps = max(effort * len(window.clients), 100 * Cooling.STAGES)
+    def _improve(self, plan: Plan, effort: int, heat: float, cut: Sequence[Ints], seed: int) -> tuple[Window, Ints]:
+        window = Window(plan, *cut)
+        steps = max(effort * len(window.clients), Sizing.LEAST_STEPS * Cooling.STAGES)
         found = [window.start, *window.anneal(heat, steps, seed, lambda: self.run.over)]
         best = min(reversed(found), key=window.merit)
-        if self.pool is None or any(window.merit(best)[:2]) or self.run.over:
+        overload, forbidden, _ = window.merit(best)
+        if self.pool is None or overload or forbidden or self.run.over:
             return window, best
         for solution in found:
             self.pool.add(window, solution)
@@ -67,10 +74,10 @@ class WindowSearch:
         from ....models.partition import choose_clusters
 
         p = len(window.slots)
-        sites, members, costs = pool.columns(window, best, CLUSTERS_PER_MEDIAN * p)
+        sites, members, costs = pool.columns(window, best, Sizing.CLUSTERS * p)
         if len(sites) <= p + 1:
             return best
-        limits = {"node_limit": COMBINING_NODES, "should_stop": lambda: self.run.over}
+        limits = {"node_limit": Sizing.NODES, "should_stop": lambda: self.run.over}
         chosen = choose_clusters(sites, members, costs, p, window.fixed, **limits)
         combined = best.copy()
         for cluster in [] if chosen is None else chosen.tolist():

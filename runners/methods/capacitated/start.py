@@ -17,9 +17,13 @@ from ..pmp.feasibility import find_cover
 from .limits import describe_sites, require_enough_capacity
 from .search import WindowSearch
 
-REPAIR_ROUNDS = 7
-# What HiGHS may spend on a packing when there is no time limit and no proof was asked for.
-PACKING_NODES, PACKING_PAIRS = 20_000, 200_000
+
+class Packing:
+    """What a first packing may cost. More gives up on fewer tight problems, and takes longer over infeasible ones."""
+
+    ROUNDS, EFFORT, HEAT = 7, 30, 0.3  # of repair; its annealing steps for each client double with every round
+    MOST_STEPS, LEAST_CAP = 1_000_000, 100  # the doubling ends at this many steps in all, or this many a client if more
+    NODES, PAIRS = 20_000, 200_000  # for HiGHS, when there is no time limit and no proof was asked for
 
 
 def find_packing(run: Run, search: WindowSearch, persist: bool = False) -> None:
@@ -53,14 +57,14 @@ def _first_sites(run: Run, search: WindowSearch) -> Ints | None:
     return construction.enlarge_sites(problem, sites)
 
 
-def repair(run: Run, search: WindowSearch, plan: Plan, rounds: int = REPAIR_ROUNDS) -> None:
+def repair(run: Run, search: WindowSearch, plan: Plan, rounds: int = Packing.ROUNDS) -> None:
     """Anneal around the faulty sites, ever longer and in ever wider windows."""
     for attempt in range(rounds):
         need = plan.faulty[plan.assignment].astype(np.float64)
         if not need.any() or run.over:
             break
-        size = search.size * (1 + attempt // 2)
-        search.sweep(plan, min(30 << attempt, max(100, 1_000_000 // len(need))), 0.3, need, size)
+        effort = min(Packing.EFFORT << attempt, max(Packing.LEAST_CAP, Packing.MOST_STEPS // len(need)))
+        search.sweep(plan, effort, Packing.HEAT, need, size=search.size * (1 + attempt // 2))
     search.offer(plan, "repair")
 
 
@@ -72,12 +76,12 @@ def _ask_highs(run: Run, preferred: Ints, persist: bool) -> None:
     # When every pair is allowed, only the sizes of the sites matter: if the largest cannot hold the loads, none can.
     problem, complete = run.problem, run.problem.distances.complete
     sites = np.sort(construction.largest_sites(problem, run.p, preferred)) if complete else np.arange(problem.n_sites)
-    if (problem.n_clients * run.p if complete else count_pairs(problem)) > (MOST_PAIRS if persist else PACKING_PAIRS):
+    if (problem.n_clients * run.p if complete else count_pairs(problem)) > (MOST_PAIRS if persist else Packing.PAIRS):
         run.note("packing", "the packing model is too large for HiGHS")
         return
     rows = problem.cost_rows(np.full(problem.n_clients, np.inf), sites)
     free_of_cost = CostRows(rows.start, rows.clients, np.zeros(len(rows.costs)))
-    forced, nodes = np.flatnonzero(np.isin(sites, problem.existing)), None if persist else PACKING_NODES
+    forced, nodes = np.flatnonzero(np.isin(sites, problem.existing)), None if persist else Packing.NODES
     outcome = solve_on_highs(run, free_of_cost, sites, forced, "packing", linking=False, node_limit=nodes)
     if outcome.status is Status.INFEASIBLE:
         _refuse_packing(run)

@@ -1,4 +1,4 @@
-"""`--method mip`: the model over all pairs, solved by HiGHS."""
+"""The method `mip`: the model over all pairs, solved by HiGHS."""
 
 import math
 from typing import Any
@@ -18,7 +18,13 @@ from ..taillard.heuristics import incumbent_sites
 
 
 def solve_mip(run: Run, *, form: str = "classical", heuristic: str | None = None) -> None:
-    """docs/models.md describes the two forms."""
+    """Find a solution with a heuristic, and let HiGHS solve the model over all pairs from that start.
+
+    Args:
+        form: "classical" has a variable for each pair (Avella et al. 2012, equations 1-6). "radius" has one for each
+            set of a client's nearest sites, and is smaller. docs/models.md describes both.
+        heuristic: Which of Taillard's heuristics gives the start.
+    """
     if form not in ("classical", "radius"):
         raise InputError(f"parameter form must be classical or radius, not {form!r}")
     require_buildable(run.problem, "exact")

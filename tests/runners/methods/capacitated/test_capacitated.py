@@ -15,7 +15,7 @@ from pmedian.data.solution import CAPACITY_TOLERANCE
 from pmedian.runners.engine.run import Run
 from pmedian.runners.methods.capacitated import start as capacitated_start
 from pmedian.runners.methods.capacitated.auto import optimise_dual
-from pmedian.runners.methods.capacitated.proof import Proof
+from pmedian.runners.methods.capacitated.proof import KnapsackProof
 from pmedian.runners.methods.capacitated.search import WindowSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmedian.InputWarning")
@@ -74,7 +74,9 @@ def test_methods_agree_with_enumeration(method, parameters, exact, shape, seed):
         assert result.objective == pytest.approx(costs[0], rel=1e-6)
 
 
-@pytest.mark.parametrize("finish", [lambda proof: proof.branch(np.inf), Proof.hand_to_highs], ids=["tree", "highs"])
+@pytest.mark.parametrize(
+    "finish", [lambda proof: proof.branch(np.inf), KnapsackProof.hand_to_highs], ids=["tree", "highs"]
+)
 @given(seed=seeds)
 def test_proofs_reach_the_optimum_from_a_poor_solution(finish, seed):
     rng = np.random.default_rng(seed)
@@ -87,7 +89,7 @@ def test_proofs_reach_the_optimum_from_a_poor_solution(finish, seed):
     run, poor = Run(problem, 3, "cpmp", gap=1e-6), choices[min(len(costs) - 1, 1 + seed % 50)]
     sites = np.array([*dict.fromkeys([*problem.existing, *poor, *range(5)])][:3])
     assert run.offer_sites(sites, "test", (poor[:, None] == sites).argmax(axis=1))
-    finish(Proof(run, optimise_dual(run, WindowSearch(run))))
+    finish(KnapsackProof(run, optimise_dual(run, WindowSearch(run))))
     assert max(run.solver_bound, run.certified_bound) <= costs[0] * (1 + 1e-12)
     assert run.objective == pytest.approx(costs[0], rel=1e-6)
     assert run.gap <= 1e-6
@@ -117,7 +119,7 @@ def test_infeasibility_is_explained(problem, said):
 
 
 def test_giving_up_is_not_called_infeasible(monkeypatch):
-    monkeypatch.setattr(capacitated_start, "PACKING_PAIRS", 0)
+    monkeypatch.setattr(capacitated_start.Packing, "PAIRS", 0)
     with pytest.raises(NoSolutionError, match="may still exist") as raised:
         pmedian.solve(line([4, 4, 4, 4, 2], 9), 2, threads=1)
     assert "infeasible" not in str(raised.value)
