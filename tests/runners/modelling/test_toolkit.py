@@ -21,24 +21,34 @@ POINTS = np.random.default_rng(0).random((14, 2))
 PROBLEM = Problem.from_points(POINTS)
 
 
-@pytest.mark.parametrize("form", ["classical", "radius", "aggregated"])
+@pytest.mark.parametrize("form", ["classical", "radius"])
 @settings(max_examples=25)
 @given(st.sampled_from(SHAPES), st.integers(0, 10**6))
-def test_every_form_agrees_with_enumeration(form, shape, seed):
+def test_the_whole_forms_agree_with_enumeration(form, shape, seed):
     problem, p = small_problem(shape, seed)
     optimum = enumerated_optimum(problem, p)
     if optimum == math.inf:
         with pytest.raises(InfeasibleError):
             Model(problem, p, form=form).solve()
-    elif form != "aggregated":
+    else:
         result = Model(problem, p, form=form).solve()
         assert result.objective == pytest.approx(optimum, rel=1e-6) and result.lower_bound <= optimum * (1 + 1e-12)
-    elif problem.distances.complete:
-        result, groups = Model(problem, p, form=form).solve(), problem.score(np.arange(problem.n_sites)).assignment
-        costs = np.array([cost_table(problem)[groups == group].sum(axis=0) for group in np.unique(groups)])
-        existing = [str(site + 1) for site in problem.existing]
-        assert result.objective == pytest.approx(enumerated_optimum(Problem.from_matrix(costs, existing=existing), p))
-        assert result.lower_bound is None
+
+
+@given(st.sampled_from(SHAPES), st.integers(0, 10**6))
+def test_the_aggregated_form_agrees_with_enumeration_over_its_groups(shape, seed):
+    problem, p = small_problem(shape, seed)
+    groups = problem.score(np.arange(problem.n_sites)).assignment
+    costs = np.array([cost_table(problem)[groups == group].sum(axis=0) for group in np.unique(groups)])
+    choices = [sites for sites in combinations(range(problem.n_sites), p) if set(problem.existing) <= set(sites)]
+    optimum = min(costs[:, sites].min(axis=1).sum() for sites in choices)
+    if optimum == math.inf:
+        with pytest.raises(NoSolutionError) as refusal:
+            Model(problem, p, form="aggregated").solve()
+        assert isinstance(refusal.value, InfeasibleError) == (enumerated_optimum(problem, p) == math.inf)
+    else:
+        result = Model(problem, p, form="aggregated").solve()
+        assert result.objective == pytest.approx(optimum) and result.lower_bound is None
 
 
 @pytest.mark.parametrize(

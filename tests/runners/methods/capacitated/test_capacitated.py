@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from small_problems import SHAPES, cost_table, small_problem
 
@@ -84,12 +84,16 @@ def test_proofs_reach_the_optimum_from_a_poor_solution(finish, seed):
     capacities = np.ceil(loads.sum() / 3 * rng.uniform(1.1, 1.5, 5))
     problem = Problem.from_matrix(table, loads=loads, capacities=capacities, existing=["1"] * (seed % 3 == 0))
     choices, costs = solutions_by_cost(problem, 3)
-    if not len(costs):
-        return
-    run, poor = Run(problem, 3, "cpmp", gap=1e-6), choices[min(len(costs) - 1, 1 + seed % 50)]
+    worse = choices[costs > 1.001 * costs.min(initial=np.inf)]
+    assume(len(worse))
+    run, poor = Run(problem, 3, "cpmp", gap=1e-6), worse[seed % 50 % len(worse)]
     sites = np.array([*dict.fromkeys([*problem.existing, *poor, *range(5)])][:3])
     assert run.offer_sites(sites, "test", (poor[:, None] == sites).argmax(axis=1))
-    finish(KnapsackProof(run, optimise_dual(run, WindowSearch(run))))
+    # Given multipliers to start from, the dual does not polish the solution, so the proof must find the optimum.
+    run.start_multipliers = problem.costs(np.arange(7), np.arange(5)).mean(axis=1)
+    dual = optimise_dual(run, WindowSearch(run))
+    assert run.objective > 1.001 * costs[0]
+    finish(KnapsackProof(run, dual))
     assert max(run.solver_bound, run.certified_bound) <= costs[0] * (1 + 1e-12)
     assert run.objective == pytest.approx(costs[0], rel=1e-6)
     assert run.gap <= 1e-6
