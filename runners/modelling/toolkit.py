@@ -147,7 +147,4 @@ class Model:
 
 
 def _variable_or_zero(variables: Any, index: object) -> Any:
-    try:
-        return variables[index]
-    except KeyError:
-        return 0
+    return variables[index] if index in variables.index_set() else 0
