@@ -13,6 +13,18 @@ class InputError(PMedianError, ValueError):
     """The data or an option is wrong."""
 
 
+class OutOfMemoryError(InputError):
+    """The work does not fit in the memory available."""
+
+
+class WriteError(InputError):
+    """A file could not be written. What it held before is still there."""
+
+
+class SchedulerError(InputError):
+    """A Dask scheduler cannot be reached, or was lost. The journal keeps the finished cells."""
+
+
 class NoSolutionError(PMedianError):
     """No solution was found. One may still exist."""
 

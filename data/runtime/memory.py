@@ -2,7 +2,7 @@
 
 import os
 
-from ..errors import InputError
+from ..errors import OutOfMemoryError
 from .container import memory_quota
 
 
@@ -17,8 +17,7 @@ def format_bytes(n_bytes: float) -> str:
 
 
 def require_memory(n_bytes: float, what: str) -> None:
-    """Raise an InputError if `what`, such as "a table of 90,000 x 90,000 distances", cannot fit."""
+    """Raise an OutOfMemoryError if `what`, such as "a table of 90,000 x 90,000 distances", cannot fit."""
     if n_bytes > 1e7 and n_bytes > (limit := memory_limit()):
-        raise InputError(
-            f"{what} needs about {format_bytes(n_bytes)} of memory; this machine has {format_bytes(limit)}"
-        )
+        have = f"this machine has {format_bytes(limit)}"
+        raise OutOfMemoryError(f"{what} needs about {format_bytes(n_bytes)} of memory; {have}")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...data.errors import InputError
+from ...data.errors import InputError, WriteError
 from ..outputs.paths import check_outputs
 from ..outputs.text import number, printable
 from .campaigns import Campaign, parse_whole_numbers, print_table, write_table
@@ -76,7 +76,7 @@ def study(
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot make the folder {out}: {error.strerror}") from error
+        raise WriteError(f"cannot make the folder {out}: {error.strerror}") from error
     check_outputs([*tables, campaign.journal_for(tables[0])], [path for file in files for path in reading.files(file)])
     groups = tabulate(cells, campaign.run(cells, tables[0], quiet))
     write_table(tables[0], [row for _, rows in groups for row in rows], plan.columns)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from weakref import WeakSet
 
-from ...data.errors import InputError
+from ...data.errors import OutOfMemoryError
 from ...data.runtime.threads import use_threads
 from .run import Run
 
@@ -67,7 +67,7 @@ def supervise(run: Run, work: Callable[[], None], threads: int) -> None:
     if not isinstance(failures[0], MemoryError):
         raise failures[0]
     if run.solution is None:
-        raise InputError(f"the problem does not fit in the memory available: {failures[0]}") from failures[0]
+        raise OutOfMemoryError(f"the problem does not fit in the memory available: {failures[0]}") from failures[0]
     run.halted_by = "memory"
 
 

@@ -7,8 +7,9 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Any
 
-from ...data.errors import InputError, NoSolutionError
+from ...data.errors import InputError, NoSolutionError, SchedulerError
 from ...data.problem import Problem
+from ...data.wording import option
 from .cells import Cell, Row, attempt, failure
 
 CONNECT_SECONDS = 10
@@ -27,13 +28,13 @@ class ClusterExecutor:
         try:
             import distributed
         except ImportError as error:
-            raise InputError("--scheduler needs Dask: pip install 'pmedian[dask]'") from error
+            raise InputError(f"{option('scheduler')} needs Dask: pip install 'pmedian[dask]'") from error
         if not address.strip():
-            raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
+            raise InputError(f"{option('scheduler')} needs an address, such as tcp://HOST:8786")
         try:
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+            raise SchedulerError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         if not self._client.nthreads():
             warnings.warn(f"the scheduler at {address} has no workers yet; waiting for `dask worker`", stacklevel=2)
         self._address = address
@@ -90,7 +91,7 @@ class ClusterExecutor:
         except Exception as error:
             if future.status != "error":
                 lost = f"lost the Dask scheduler at {self._address}"
-                raise InputError(f"{lost}; run the same command again to resume") from error
+                raise SchedulerError(f"{lost}; run the same command again to resume") from error
             return failure(error)
 
     def _sent(self, problem: Problem) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.errors import InputError, PMedianError
 from ...data.problem import Problem
+from ...data.wording import option
 from ..engine.registry import find_method, read_parameters
 from ..engine.solve import solve
 from .cells import Cell, Row
@@ -43,7 +44,8 @@ def _share_parameters(methods: Sequence[str], kind: str, given: Mapping[str, Any
     for key in sorted(given, key=lambda key: "." in key):
         owner, _, name = key.rpartition(".")
         if owner and owner not in shares:
-            raise InputError(f"--set {key} names a method that is not compared; those are {', '.join(shares)}")
+            given_as = option("parameters", key)
+            raise InputError(f"{given_as} names a method that is not compared; those are {', '.join(shares)}")
         takers = [owner] if owner else [method for method in shares if name in (functions[method].__kwdefaults__ or {})]
         if not takers:
             raise InputError(f"none of the methods {', '.join(shares)} has a parameter {name!r}")

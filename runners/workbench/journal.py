@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from ...data.errors import InputError
+from ...data.errors import InputError, WriteError
 from ...data.runtime.files import write_text
 from .cells import Row
 
@@ -59,4 +59,4 @@ class Journal:
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
-            raise InputError(f"cannot write the journal {self.path}: {error.strerror}") from error
+            raise WriteError(f"cannot write the journal {self.path}: {error.strerror}") from error

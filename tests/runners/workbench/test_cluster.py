@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from pmedian import InputError, Problem
+from pmedian.data.errors import SchedulerError
 from pmedian.runners.workbench import cluster
 from pmedian.runners.workbench.campaign import run_campaign
 from pmedian.runners.workbench.cells import Cell
@@ -101,7 +102,7 @@ def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(dask_cluster, 
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     first = Cell(lambda problem: {}, problem, {"p": 1})
     cells = [first, Cell(lambda problem, earlier: time.sleep(600), problem, {"p": 2}, after=first)]
-    with pytest.raises(InputError, match="lost the Dask scheduler"):
+    with pytest.raises(SchedulerError, match="lost the Dask scheduler"):
         run_campaign(cells, tmp_path / "second.jsonl", scheduler=address, on_row=lambda *_: scheduler.kill())
     assert len((tmp_path / "second.jsonl").read_text().splitlines()) == 2
 
@@ -139,11 +140,11 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        with pytest.raises(InputError, match=f"cannot reach a Dask scheduler at {address}"):
+        with pytest.raises(SchedulerError, match=f"cannot reach a Dask scheduler at {address}"):
             run_campaign(cells, scheduler=address)
 
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pmedian\[dask\]"):
+    with pytest.raises(InputError, match=r"scheduler= needs .*pmedian\[dask\]"):
         run_campaign([Cell(solve_point, Problem.from_matrix([[1]]), {})], scheduler="")
