@@ -9,6 +9,7 @@ from typing import Any
 from ...data import generators
 from ...data.distances.points import PointDistances
 from ...data.errors import InputError
+from ...data.kinds import PMP, SSC
 from ...data.problem import Problem
 from ...data.readers.number_lines import NumberLines
 from ...data.readers.orlib import read_graph
@@ -84,7 +85,7 @@ def compete(
     theirs = run_job(peer_process(python), job, arrays, timeout=seconds + GRACE_SECONDS)
 
     target = None if theirs is None or peer in PROVERS else theirs["objective"] * (1 + SAME)
-    settings = {"kind": "ssc" if peer == "scikit-learn" else "pmp", "method": "exact" if peer in PROVERS else "auto"}
+    settings = {"kind": (SSC if peer == "scikit-learn" else PMP).name, "method": "exact" if peer in PROVERS else "auto"}
     # A short limit must not cut off the first call while it compiles, or that work would spill into the timed one.
     rehearsal = {"p": p, "settings": {"time_limit": max(seconds, DEFAULT_SECONDS)}}
     job = {"p": p, "threads": threads, "target": target, "rehearsal": rehearsal}

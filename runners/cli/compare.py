@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ...data.errors import InputError
+from ...data.kinds import KINDS
 from ..outputs.figures import PLOT_SUFFIXES
 from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import number, percent_at_most
@@ -47,7 +48,7 @@ def compare(
     --set cls.q=100 to that one.
     """
     from ..engine.solve import choose_kind, choose_p
-    from ..workbench.compare import COLUMNS, DEFAULT_METHODS, compare_cells, with_excess
+    from ..workbench.compare import COLUMNS, compare_cells, with_excess
     from ..workbench.plots import plot_comparison
 
     check_suffix(out, [".csv"])
@@ -61,7 +62,7 @@ def compare(
     p = choose_p(problem, p, kind)
     seconds = DEFAULT_SECONDS if limits.time_limit is None else limits.time_limit
     settings = vars(limits) | {"kind": kind, "time_limit": seconds}
-    cells = compare_cells(problem, p, names or DEFAULT_METHODS[kind], parse_parameters(parameters), settings)
+    cells = compare_cells(problem, p, names or KINDS[kind].compared, parse_parameters(parameters), settings)
     rows = with_excess(campaign.run(cells, out, quiet))
     if out:
         write_table(out, rows, COLUMNS)

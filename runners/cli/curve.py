@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...data.errors import InputError
+from ...data.kinds import KINDS
 from ..outputs.figures import PLOT_SUFFIXES
 from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import number, percent_at_most, printable
@@ -79,7 +80,7 @@ def _check_choices(opening_cost: float | None, target: float | None, chains: int
 
 
 def _units(unit: str, kind: str | None) -> dict[str, str]:
-    mean, power = ("Root mean square distance", " squared") if kind == "ssc" else ("Mean distance", "")
+    mean, power = ("Root mean square distance", " squared") if kind and KINDS[kind].squared else ("Mean distance", "")
     return {
         "mean_distance": f"{mean} ({unit})",
         "total_cost": f"With opening costs (weight × {unit}{power})",

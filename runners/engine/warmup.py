@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from ...data import generators
+from ...data.kinds import KINDS, PMP, SSC
 from ...data.problem import Problem
 from ..verification.verify import verify
 from .registry import METHODS
@@ -28,7 +29,7 @@ class Exercise:
     data: str
     problem: Problem = field(repr=False)
     p: int
-    kind: str = "pmp"
+    kind: str = PMP.name
     method: str = "auto"
     #: A stage that brings no new kernel, and at which the solve stops.
     until: str | None = None
@@ -62,14 +63,11 @@ def exercises() -> Iterator[Exercise]:
     plane, packed = Problem.from_points(points), generators.capacitated(20, p=4)
     for method, kinds in METHODS.items():
         for kind in kinds:
-            yield (
-                Exercise("points", packed, 4, kind, method)
-                if kind == "cpmp"
-                else Exercise("points", plane, 9, kind, method)
-            )
+            problem, p = (packed, 4) if KINDS[kind].capacitated else (plane, 9)
+            yield Exercise("points", problem, p, kind, method)
     yield Exercise("points with a distance limit", Problem.from_points(points, max_distance=0.27), 7)
     yield Exercise("latitudes and longitudes", Problem.from_points(points, metric="haversine"), 5)
-    yield Exercise("points in space", generators.uniform(30, dimension=3), 3, "ssc")
+    yield Exercise("points in space", generators.uniform(30, dimension=3), 3, SSC.name)
     yield Exercise("points in many dimensions", generators.uniform(30, dimension=32), 3)
     yield Exercise("a network", generators.roads(300), 6)
     # Random costs and lattices leave a wide dual gap, which takes the default method through its later stages.

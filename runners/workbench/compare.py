@@ -16,11 +16,6 @@ from .cells import Cell, Row
 from .solves import RESULT_COLUMNS, check_request, result_row
 
 COLUMNS = ("method", "p", *RESULT_COLUMNS, "above_best", "seconds_to_objective", "error")
-DEFAULT_METHODS = {
-    "pmp": ("auto", "core", "alt", "cls", "dec-lopt"),
-    "cpmp": ("auto", "lslsh", "mip"),
-    **dict.fromkeys(("mwp", "ssc"), ("auto", "alt", "cls", "dec-lopt")),
-}
 REHEARSAL_POINTS, REHEARSAL_SECONDS = 48, 60
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...data.ids import labelled
+from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.result import Result
 from ...data.solution import Certificate
@@ -79,7 +80,7 @@ def _mean_distance(problem: Problem, kind: str, cost: float | None) -> float | N
     if cost is None:
         return None
     mean = cost / (problem.weights.sum() or 1.0)
-    return math.sqrt(mean) if kind == "ssc" else mean
+    return math.sqrt(mean) if KINDS[kind].squared else mean
 
 
 def with_total_costs(rows: Sequence[Row], opening_cost: float, existing: int) -> list[Row]:

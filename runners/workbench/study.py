@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from ...data.errors import InputError
+from ...data.kinds import PMP
 from ...data.problem import Problem
 from ...data.result import relative_gap
 from ...lagrange.core_rules import RULES, Rule, holds
@@ -55,7 +56,7 @@ class Study:
         self._check()
         cells: list[Cell] = []
         for (name, problem), count in product(self.problems.items(), self.counts):
-            p = choose_p(problem, count, "pmp")
+            p = choose_p(problem, count, PMP.name)
             request = {"p": p, "source": self.dual, "time_limit": self.dual_time_limit, "threads": self.threads}
             dual = Cell(solve_dual, problem, {"instance": name, "n": problem.n_clients, "p": p}, request)
             cells += [dual, *self._cores_of(dual)]
