@@ -11,37 +11,33 @@ import typer
 from ...data.errors import InputError
 from ...data.runtime.threads import available_cores
 from ..bench.instances import find_instances, selected, where_to_get
-from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import number, percent_at_most, text_table
 from . import terminal
 from .campaigns import Campaign, TableFile, print_table, write_table
 from .options import Limits, Parameters, Quiet, parse_parameters
+from .panels import panel
 
 if TYPE_CHECKING:
     from ..workbench.cells import Cell, Row
 
 Shown = Mapping[str, tuple[str, Callable[[Any], str]]]
-
-
-def _option(*flags: str, value: str, text: str) -> Any:
-    return typer.Option(*flags, metavar=value, help=text, rich_help_panel="Benchmark")
+_option = panel("Benchmark")
 
 
 @dataclass(frozen=True)
 class Choices:
     """Which rows to run, and with what."""
 
-    data: Annotated[Path | None, _option("--data", value="DIR", text="The public instances are in or below it.")] = None
+    data: Annotated[Path | None, _option("--data", "DIR", "The public instances are in or below it.")] = None
     only: Annotated[
-        str | None, _option("--only", value="REGEX", text="Run the rows whose name matches, such as pcb3038-p100$.")
+        str | None, _option("--only", "REGEX", "Run the rows whose name matches, such as pcb3038-p100$.")
     ] = None
     methods: Annotated[
-        list[str] | None,
-        _option("--methods", "--method", value="A,B", text="For a table: paper (the default), or any of solve's."),
+        list[str] | None, _option("--methods --method", "A,B", "For a table: paper (the default), or any of solve's.")
     ] = None
     parameters: Parameters = None
     peer_python: Annotated[
-        str | None, _option("--peer-python", value="PATH", text="For peers: the interpreter that has them installed.")
+        str | None, _option("--peer-python", "PATH", "For peers: the interpreter that has them installed.")
     ] = None
 
 
@@ -80,8 +76,7 @@ def bench(
         raise InputError(f"unknown suite {suite!r}; choose from {', '.join(titles)}")
     if suite in _OWN and (choices.methods or choices.parameters):
         raise InputError(f"--methods and --set are for the published tables, not for {suite}")
-    check_suffix(out, [".csv"])
-    check_outputs([out, campaign.journal_for(out)])
+    campaign.check_files(out)
     threads = available_cores() if limits.threads is None else limits.threads
     check_settings(limits.gap or 0.0, limits.time_limit, limits.seed, threads)
     if suite in _OWN:
@@ -174,9 +169,8 @@ def _scale(choices: Choices, limits: Mapping[str, Any]) -> Report:
 
     names = selected((trial.name for trial in TRIALS), choices.only)
     cells = [trial_cell(trial, limits) for trial in TRIALS if trial.name in names]
-    return Report(
-        cells, COLUMNS, _SCALE_SHOWN, ["Time is the solve call with kernels loaded; memory is the process's."]
-    )
+    remark = "Time is the solve call with kernels loaded; memory is the process's."
+    return Report(cells, COLUMNS, _SCALE_SHOWN, [remark])
 
 
 def _kernel(choices: Choices, limits: Mapping[str, Any]) -> Report:

@@ -7,26 +7,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from ...data.errors import InputError, NoSolutionError
+from ..outputs.figures import PLOT_SUFFIXES
+from ..outputs.paths import check_outputs, check_suffix
+from ..outputs.tables import write_csv
 from ..outputs.text import printable, text_table
 from . import terminal
+from .panels import panel
 
 if TYPE_CHECKING:
     from ..workbench.cells import Cell, Row
 
 # More values than this in one option are a slip of the hand, and would fill the memory before any work began.
 MOST_VALUES = 100_000
+_option = panel("Campaign")
 
 
-def _option(flag: str, value: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=value, help=text, rich_help_panel="Campaign")
-
-
-TableFile = Annotated[
-    Path | None, typer.Option("--out", metavar="TABLE.csv", help="Write the table.", rich_help_panel="Output")
-]
+TableFile = Annotated[Path | None, panel("Output")("--out", "TABLE.csv", "Write the table.")]
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,12 @@ class Campaign:
 
     def journal_for(self, table: Path | None) -> Path | None:
         return self.journal or (table and table.with_name(f"{table.stem}.journal.jsonl"))
+
+    def check_files(self, table: Path | None, plot: Path | None = None, inputs: Sequence[Path] = ()) -> None:
+        """Refuse, before any work, a table, plot or journal that could not be written."""
+        check_suffix(table, [".csv"])
+        check_suffix(plot, PLOT_SUFFIXES)
+        check_outputs([table, plot, self.journal_for(table)], inputs)
 
     def run(self, cells: "Sequence[Cell]", table: Path | None, quiet: bool) -> "list[Row]":
         """Every cell's row. A failure is a warning, unless no cell succeeds."""
@@ -102,8 +105,6 @@ def parse_whole_numbers(flag: str, text: str) -> list[int]:
 
 
 def write_table(path: Path, rows: "Sequence[Row]", columns: Sequence[str]) -> None:
-    from ..outputs.tables import write_csv
-
     write_csv(path, columns, ([row.get(name) for name in columns] for row in rows))
 
 

@@ -2,21 +2,15 @@
 
 from typing import Annotated
 
-import typer
-
 from ...data.errors import InputError
 from ...data.kinds import KINDS
-from ..outputs.figures import PLOT_SUFFIXES
-from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import number, percent_at_most
 from .campaigns import Campaign, TableFile, print_table, write_table
 from .options import METHODS, Centres, InputFile, Kind, Limits, Parameters, Plot, Quiet, Reading, parse_parameters
+from .panels import panel
 
 DEFAULT_SECONDS = 30.0
-Methods = Annotated[
-    list[str] | None,
-    typer.Option("--methods", "--method", metavar="A,B,C", help=f"{METHODS}.", rich_help_panel="Problem and method"),
-]
+Methods = Annotated[list[str] | None, panel("Problem and method")("--methods --method", "A,B,C", f"{METHODS}.")]
 _SHOWN = {
     "method": ("Method", str),
     "objective": ("Objective", lambda value: number(value, 8)),
@@ -51,9 +45,7 @@ def compare(
     from ..workbench.compare import COLUMNS, compare_cells, with_excess
     from ..workbench.plots import plot_comparison
 
-    check_suffix(out, [".csv"])
-    check_suffix(plot, PLOT_SUFFIXES)
-    check_outputs([out, plot, campaign.journal_for(out)], reading.files(file))
+    campaign.check_files(out, plot, reading.files(file))
     names = [name.strip() for listed in methods or () for name in listed.split(",")]
     if len(set(names)) < len(names):
         raise InputError(f"--methods names a method twice: {','.join(names)}")

@@ -3,25 +3,18 @@
 import math
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from ...data.errors import InputError
 from ...data.kinds import KINDS
-from ..outputs.figures import PLOT_SUFFIXES
-from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import number, percent_at_most, printable
 from .campaigns import Campaign, TableFile, parse_whole_numbers, print_table, write_table
 from .options import InputFile, Kind, Limits, Method, Parameters, Plot, Quiet, Reading, parse_parameters
+from .panels import panel
 
 if TYPE_CHECKING:
     from ..workbench.cells import Row
     from ..workbench.curve import Advice
 
-
-def _option(flag: str, value: str, text: str) -> Any:
-    return typer.Option(flag, metavar=value, help=text, rich_help_panel="Choosing p")
-
-
+_option = panel("Choosing p")
 Counts = Annotated[str, _option("-p", "RANGE", "Numbers of centres, as in 2..30, 10..100:10 or 5,8,13.")]
 OpeningCost = Annotated[float | None, _option("--opening-cost", "COST", "Cost of a new centre, in objective units.")]
 Target = Annotated[float | None, _option("--target-distance", "D", "Name the least p with this mean distance.")]
@@ -52,9 +45,7 @@ def curve(
     from ..workbench.plots import plot_curve
 
     _check_choices(opening_cost, target, chains)
-    check_suffix(out, [".csv"])
-    check_suffix(plot, PLOT_SUFFIXES)
-    check_outputs([out, plot, campaign.journal_for(out)], reading.files(file))
+    campaign.check_files(out, plot, reading.files(file))
     values, problem = parse_whole_numbers("-p", counts), reading.read(file)
     settings = vars(limits) | {"kind": kind, "method": method, "parameters": parse_parameters(parameters)}
     rows = campaign.run(curve_cells(problem, values, settings, chains), out, quiet)

@@ -12,15 +12,13 @@ from ..outputs.tables import write_csv
 from . import terminal
 from .generated_files import generated_files
 from .options import Quiet
+from .panels import panel
 
 if TYPE_CHECKING:
     from ...data.problem import Problem
 
 KINDS = "uniform, birch1, birch3, blobs, capacitated or roads"
-
-
-def _option(flag: str, value: str, text: str) -> Any:
-    return typer.Option(flag, metavar=value, help=text, rich_help_panel="Instance")
+_option = panel("Instance")
 
 
 def generate(

@@ -13,14 +13,13 @@ from ..outputs.paths import check_outputs
 from ..outputs.text import number, printable
 from .campaigns import Campaign, parse_whole_numbers, print_table, write_table
 from .options import Quiet, Reading
+from .panels import panel
 
 if TYPE_CHECKING:
     from ..workbench.cells import Row
     from ..workbench.study import Study
 
-
-def _option(flag: str, value: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=value, help=text, rich_help_panel="Study")
+_option = panel("Study")
 
 
 @dataclass(frozen=True)
