@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.cpu import CPUTargetOptions
 
 from .kernel_cache import KernelCache
 
@@ -40,5 +41,8 @@ def search_kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A step of other kernels' loops. It may allocate nothing, and in return counts no references to its arrays."""
-    return _compile(function, forceinline=True, _nrt=False)
+    """A step of other kernels' loops. It may allocate nothing, and in return counts no references to its arrays.
+
+    The switch for that is private to Numba. Under a release without it, the kernel gives the same answers more slowly.
+    """
+    return _compile(function, forceinline=True, **({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}))
