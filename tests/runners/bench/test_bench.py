@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 from small_problems import enumerated_optimum
 
+import pmedian
 from pmedian.data import generators
 from pmedian.data.errors import NoSolutionError
 from pmedian.runners.bench import peers, scale
@@ -13,7 +14,6 @@ from pmedian.runners.bench.instances import where_to_get
 from pmedian.runners.bench.papers import SUITES, beside, published
 from pmedian.runners.bench.processes import run_job
 from pmedian.runners.cli.main import run_command
-from pmedian.runners.engine.registry import find_method, read_parameters
 
 LIMITS = {"gap": None, "time_limit": None, "seed": 0, "threads": 1}
 
@@ -34,16 +34,29 @@ def table(path):
 
 
 @pytest.mark.parametrize("suite", SUITES)
-def test_every_published_row_can_be_run_and_its_instance_found(suite):
+def test_every_published_row_is_distinct_and_its_instance_has_one_source(suite):
     entries = published(suite)
     assert len({(entry.name, entry.method_name) for entry in entries}) == len(entries) > 0
-    for entry in entries:
-        given = dict(pair.split("=") for pair in entry.parameters.split())
-        assert (
-            read_parameters(entry.method, find_method(entry.method or "auto", entry.problem), given).keys()
-            == given.keys()
-        )
-        assert where_to_get([entry.file])
+    assert all(where_to_get([entry.file]).count(f"'{entry.file}' from ") == 1 for entry in entries)
+
+
+@pytest.mark.parametrize(
+    ("file", "source"),
+    [("pmedcap1.txt", "Beasley"), ("pcb3038.tsp", "TSPLIB"), ("ds1x1.txt", "BIRCH"), ("SJC1.dat", "Lorena")],
+)
+def test_an_absent_instance_is_traced_to_its_publisher(file, source):
+    assert source in where_to_get([file])
+
+
+SETTINGS = {(e.problem, e.method, e.parameters) for suite in SUITES for e in published(suite) if e.method}
+
+
+@pytest.mark.parametrize(("kind", "method", "parameters"), sorted(SETTINGS))
+def test_every_published_setting_solves_a_problem(kind, method, parameters):
+    problem = generators.capacitated(12, p=3, utilisation=0.6) if kind == "cpmp" else generators.uniform(12)
+    given = dict(pair.split("=") for pair in parameters.split())
+    result = pmedian.solve(problem, 3, kind=kind, method=method, parameters=given, threads=1)
+    assert pmedian.verify(problem, result).objective == pytest.approx(result.objective)
 
 
 def test_a_table_skips_absent_instances_and_resumes(data, capsys):
