@@ -45,5 +45,6 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 in one step, with line ends as they are given."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")

@@ -63,11 +63,13 @@ class KernelCache(FunctionCache):
         self._cache_file.__class__ = _SealedFiles
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """The kernel compiled for these argument types, or None if it must be compiled."""
         # Unpickling damaged bytes can raise anything.
         with suppress(Exception):
             return super().load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        """Keep a compiled kernel for later processes, if the disk allows."""
         with suppress(OSError):
             super().save_overload(sig, data)

@@ -14,5 +14,6 @@ TOTAL_COST = 1e36
 
 
 def require_at_most(count: int, limit: int, what: str) -> None:
+    """Refuse a count above its limit. `what` is the plural of the thing counted."""
     if count > limit:
         raise InputError(f"too large: {count:,} {what}, and the limit is {limit:,}")

@@ -13,6 +13,7 @@ def memory_limit() -> float:
 
 
 def format_bytes(n_bytes: float) -> str:
+    """A size for a message, in MB or GB."""
     return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:,.0f} MB"
 
 

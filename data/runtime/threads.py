@@ -37,6 +37,7 @@ def use_threads(count: int) -> Iterator[None]:
 
 
 def thread_count() -> int:
+    """How many threads `parallel_map` would use here."""
     current = _pool.get()
     return 1 if current is None else current[1]
 

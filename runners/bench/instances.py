@@ -25,6 +25,7 @@ def find_instances(folder: Path | None, names: Iterable[str]) -> dict[str, Path]
 
 
 def where_to_get(names: Iterable[str]) -> str:
+    """Who publishes these files, as the end of a sentence that begins with "Get"."""
     names = list(dict.fromkeys(names))
     groups = {source: [name for name in names if re.fullmatch(pattern, name)] for pattern, source in SOURCES.items()}
     return "; ".join(f"{name_some(group, 3)} from {source}" for source, group in groups.items() if group)

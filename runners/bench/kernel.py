@@ -26,6 +26,7 @@ ITERATIONS, REPEATS = 40, 5
 
 
 def kernel_cell(name: str, threads: int, seed: int) -> Cell:
+    """The cell that times the iteration on uniform points, at one of SIZES."""
     n, p = SIZES[name]
     return Cell(measure_iteration, uniform(n, seed=seed), {"row": name}, {"p": p, "threads": threads})
 

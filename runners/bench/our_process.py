@@ -18,6 +18,7 @@ from ..workbench.solves import result_row
 
 
 def build(recipe: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Problem:
+    """The problem from a generator's recipe, or from the points or edges that the peer got too."""
     if "generator" in recipe:
         return GENERATORS[recipe["generator"]](**recipe["options"])
     if "points" in arrays:
@@ -26,6 +27,7 @@ def build(recipe: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Proble
 
 
 def measure(job: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """Solve once to load the kernels, then again by the clock. Returns the second row, with time and memory."""
     startup, enough = time.time() - job["launched"], job.get("target") or -1.0
     settings = job["settings"] | {"threads": job["threads"]}
 

@@ -20,6 +20,8 @@ CORE_2, SPARC, SGI, ULTRA = "one core of a 2.6 GHz Core 2 Quad", "a Sun Sparc 10
 
 @dataclass(frozen=True)
 class Suite:
+    """One table of a paper: what its figures are measured against, and on what machine."""
+
     title: str
     citation: str
     reference: str
@@ -91,6 +93,8 @@ class Published:
 
 
 def published(suite: str) -> list[Published]:
+    """The suite's rows of published.csv, in the paper's order."""
+
     def entry(row: dict[str, str]) -> Published:
         figures = {name: float(row[name]) if row[name] else None for name in _FIGURES}
         instance = int(row["instance"]) if row["instance"] else None

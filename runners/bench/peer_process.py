@@ -23,6 +23,7 @@ Call = Callable[[Arrays, int], tuple[Any, bool]]
 
 
 def distance_table(data: Arrays) -> np.ndarray:
+    """All distances: straight between points, or by shortest paths on a graph."""
     if "points" in data:
         return cdist(data["points"], data["points"])
     graph = csr_array((data["lengths"], tuple(data["ends"].astype(np.int32))), shape=(int(data["n"]),) * 2)
@@ -30,6 +31,7 @@ def distance_table(data: Arrays) -> np.ndarray:
 
 
 def spopt(job: Mapping[str, Any]) -> Call:
+    """PySAL's classical model, solved by HiGHS through PuLP."""
     import pulp
     from spopt.locate import PMedian
 
@@ -44,6 +46,7 @@ def spopt(job: Mapping[str, Any]) -> Call:
 
 
 def pbp_pmedian(job: Mapping[str, Any]) -> Call:
+    """The exact solver of the pbp-pmedian package."""
     from pbp_pmedian import solve
 
     def call(data: Arrays, p: int) -> tuple[Any, bool]:
@@ -54,6 +57,7 @@ def pbp_pmedian(job: Mapping[str, Any]) -> Call:
 
 
 def fasterpam(job: Mapping[str, Any]) -> Call:
+    """The kmedoids package's swap search, which proves nothing."""
     import kmedoids
     from sklearn.metrics.pairwise import euclidean_distances
 
@@ -66,6 +70,7 @@ def fasterpam(job: Mapping[str, Any]) -> Call:
 
 
 def kmeans(job: Mapping[str, Any]) -> Call:
+    """scikit-learn's k-means, the best of ten starts."""
     from sklearn.cluster import KMeans
 
     return lambda data, p: (KMeans(p, n_init=10, random_state=job["seed"]).fit(data["points"]).cluster_centers_, False)
@@ -89,6 +94,7 @@ def set_alarm(seconds: float) -> None:
 
 
 def measure(job: Mapping[str, Any], data: Arrays) -> dict[str, Any]:
+    """Warm the peer up on a few points, time it on the data, and rescore its answer."""
     call = PEERS[job["peer"]](job)
     call({"points": np.random.default_rng(0).random((20, 2))}, 3)
     startup = time.time() - job["launched"]

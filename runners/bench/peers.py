@@ -35,6 +35,8 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Contest:
+    """One race: a peer, an instance and p."""
+
     peer: str
     #: A public instance, or None for generated points in 50 dimensions.
     file: str | None
@@ -55,6 +57,7 @@ CONTESTS = (
 
 
 def contest_cell(contest: Contest, path: Path | None, python: str | None, limits: Mapping[str, Any]) -> Cell:
+    """The cell that runs a race. `python` is the peer's interpreter, if it is not ours."""
     problem = generators.blobs(20_000, dimension=50) if path is None else read(path)
     graph = None
     if path is not None and not isinstance(problem.distances, PointDistances):
@@ -116,6 +119,7 @@ def _first_time(trace: Sequence[Row], target: float | None) -> float | None:
 
 
 def first_run_cell(threads: int) -> Cell:
+    """The cell that measures what compiling adds to a first solve."""
     return Cell(first_run, generators.uniform(1000), {"row": FIRST_RUN}, {"p": 20, "threads": threads})
 
 

@@ -21,6 +21,7 @@ OUR_PROCESS = (sys.executable, "-P", "-m", f"{__package__}.our_process")
 
 
 def peer_process(python: str | None) -> tuple[str, ...]:
+    """The command for a peer's side, under that interpreter or ours."""
     return python or sys.executable, "-I", str(Path(__file__).with_name("peer_process.py"))
 
 
@@ -56,6 +57,7 @@ def run_job(
 
 
 def run_ours(job: Mapping[str, Any], arrays: Mapping[str, Any] | None = None, **options: Any) -> Row:
+    """Run our side of a measurement in a new process. The options are those of `run_job`."""
     answer = run_job(OUR_PROCESS, job, arrays, **options)
     assert answer is not None, "our solves keep their own time limit"
     return answer

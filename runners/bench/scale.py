@@ -19,6 +19,8 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Trial:
+    """A generated instance, with the gap to reach and the seconds allowed."""
+
     generator: str
     n: int
     p: int
@@ -59,5 +61,6 @@ def _recipe(generator: str, n: int, p: int) -> dict[str, Any]:
 
 
 def run_trial(miniature: Problem, *, job: Mapping[str, Any]) -> Row:
+    """Measure the full instance in a process of its own. The miniature only serves the cell's key."""
     asked = {"n": job["options"]["n"], "p": job["p"], "threads": job["threads"], "target_gap": job["settings"]["gap"]}
     return asked | run_ours(job)

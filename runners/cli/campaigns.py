@@ -37,6 +37,7 @@ class Campaign:
     fresh: Annotated[bool, _option("--fresh", None, "Empty the journal first, and run every cell again.")] = False
 
     def journal_for(self, table: Path | None) -> Path | None:
+        """The journal that was named, else one beside the table, else none."""
         return self.journal or (table and table.with_name(f"{table.stem}.journal.jsonl"))
 
     def check_files(self, table: Path | None, plot: Path | None = None, inputs: Sequence[Path] = ()) -> None:
@@ -105,6 +106,7 @@ def parse_whole_numbers(flag: str, text: str) -> list[int]:
 
 
 def write_table(path: Path, rows: "Sequence[Row]", columns: Sequence[str]) -> None:
+    """Write these columns of the rows as CSV. What a row lacks is left empty."""
     write_csv(path, columns, ([row.get(name) for name in columns] for row in rows))
 
 

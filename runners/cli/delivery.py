@@ -23,6 +23,8 @@ OUT_SUFFIXES = (".json", ".csv", ".geojson", ".html")
 
 
 class Delivery:
+    """Made before the input is read, so that a bad path costs no solve. Then `prepare`, and at last `deliver`."""
+
     def __init__(
         self, title: str, outs: Sequence[Path] | None, plot: Path | None, inputs: Sequence[Path | None], quiet: bool
     ) -> None:
@@ -47,6 +49,7 @@ class Delivery:
             say("\n".join(map(printable, problem.notes)) + "\n")
 
     def deliver(self, service: "Service", describe: Callable[["Service"], str] | None) -> None:
+        """Write every file, then print what `describe` says. Exits with 2 if a file failed."""
         written = [path for path in self.paths if self._attempt(service, path)]
         if not self.quiet:
             parts = [describe(service)] if describe else []

@@ -46,6 +46,7 @@ COMMANDS: list[Callable[..., None]] = [
 
 
 def main() -> NoReturn:
+    """Run the process's command line, and exit with its code."""
     # Importing Numba makes some 100,000 lasting objects, which the collector would scan again and again.
     gc.set_threshold(200_000, 10, 10)
     prepare_streams()

@@ -26,6 +26,8 @@ PARAMETERS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Exercise:
+    """A small solve that reaches some kernels. `data` describes its problem to the user."""
+
     data: str
     problem: Problem = field(repr=False)
     p: int
@@ -35,6 +37,7 @@ class Exercise:
     until: str | None = None
 
     def run(self) -> None:
+        """Solve, and verify too, since the verifier has kernels of its own."""
         result = solve(
             self.problem,
             self.p,
@@ -52,12 +55,14 @@ class Exercise:
 
 
 def warm_up(announce: Callable[[str], object]) -> None:
+    """Run every exercise, telling `announce` of each before it starts."""
     for exercise in exercises():
         announce(f"{exercise.kind} by {exercise.method} on {exercise.data}")
         exercise.run()
 
 
 def exercises() -> Iterator[Exercise]:
+    """Each method on each kind of problem, then the default method on each kind of distance."""
     rng = np.random.default_rng(0)
     points = rng.random((40, 2))
     plane, packed = Problem.from_points(points), generators.capacitated(20, p=4)

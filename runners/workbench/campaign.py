@@ -16,11 +16,16 @@ WIND_DOWN_SECONDS = 30.0
 
 
 class Executor(Protocol):
-    def submit(self, cell: Cell, earlier: Row | None) -> None: ...
+    """Where cells run: in this process, or on a cluster."""
 
-    def next_outcome(self) -> tuple[Cell, Row]: ...
+    def submit(self, cell: Cell, earlier: Row | None) -> None:
+        """Accept a cell, with the row of the cell that it follows."""
 
-    def close(self) -> None: ...
+    def next_outcome(self) -> tuple[Cell, Row]:
+        """Wait for any submitted cell to end. A failure is an outcome too."""
+
+    def close(self) -> None:
+        """Give up the cells that have not ended."""
 
 
 def run_campaign(

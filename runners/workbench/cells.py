@@ -38,6 +38,7 @@ class Cell:
         return hashlib.sha256(json.dumps(call, sort_keys=True, default=_identity).encode()).hexdigest()[:24]
 
     def call_arguments(self, earlier: Row | None) -> dict[str, Any]:
+        """The keywords for `work`, with `earlier` if this cell follows another."""
         return dict(self.arguments) if self.after is None else {**self.arguments, "earlier": earlier}
 
 
@@ -50,12 +51,14 @@ def attempt(work: Callable[..., Mapping[str, Any]], problem: Problem, arguments:
 
 
 def failure(error: BaseException) -> Row:
+    """The outcome of a cell that raised. An error that we did not raise on purpose keeps its traceback."""
     if isinstance(error, PMedianError):
         return {"error": str(error), "_exit_code": error.exit_code, "_infeasible": isinstance(error, InfeasibleError)}
     return {"error": f"{type(error).__name__}: {error}", "_traceback": "".join(traceback.format_exception(error))}
 
 
 def labelled(cell: Cell, outcome: Row) -> Row:
+    """The cell's row: its labels, its findings, and last its error."""
     findings = {name: value for name, value in outcome.items() if name != "error"}
     return _plain(cell.labels) | findings | {"error": outcome["error"]}
 

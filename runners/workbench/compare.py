@@ -50,6 +50,7 @@ def _share_parameters(methods: Sequence[str], kind: str, given: Mapping[str, Any
 
 
 def race(problem: Problem, p: int, **settings: Any) -> Row:
+    """One method's row, with its trace and the time at which it first held its final objective."""
     _rehearse(problem, p, settings)
     result = solve(problem, p, **settings)
     reached = next(entry["seconds"] for entry in result.trace if entry["objective"] == result.objective)
@@ -74,4 +75,5 @@ def with_excess(rows: Sequence[Row]) -> list[Row]:
 
 
 def excess(value: float, best: float) -> float | None:
+    """How far a value lies above the best, as a fraction of it. None if the best is 0 and the value is not."""
     return value / best - 1 if best else None if value else 0.0

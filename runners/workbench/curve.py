@@ -41,6 +41,7 @@ def curve_cells(problem: Problem, counts: Sequence[int], settings: Mapping[str, 
 
 
 def solve_point(problem: Problem, p: int, earlier: Row | None = None, **settings: Any) -> Row:
+    """The row of one p. It starts from the solution and multipliers in `earlier`, unless that cell failed."""
     start = None if earlier is None or earlier["error"] else _unpacked(earlier["_result"])
     result = solve(problem, p, start=start, **settings)
     return result_row(result) | {

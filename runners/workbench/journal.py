@@ -29,6 +29,7 @@ class Journal:
         self._write("" if lines[-1].endswith(b"\n") else "\n")
 
     def append(self, key: str, row: Row) -> None:
+        """Record a row. It is on the disk when this returns."""
         self.rows[key] = row
         self._write(json.dumps({"key": key, "row": row}) + "\n")
 

@@ -18,6 +18,7 @@ LINEAR_PERCENT = 0.01
 
 
 def series_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A marker and a colour for each name."""
     marks = zip(names, cycle(MARKERS), cycle(COLOURS))
     return {name: {"marker": marker, "color": colour} for name, marker, colour in marks}
 
@@ -29,6 +30,7 @@ def percent_scale(axes: "Axes") -> None:
 
 
 def seconds_scale(axes: "Axes", label: str) -> None:
+    """A logarithmic x axis of seconds, with plain numbers at its ticks."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
     axes.set(xscale="log", xlabel=f"{label} (s)")

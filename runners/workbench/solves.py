@@ -22,4 +22,5 @@ def check_request(problem: Problem, p: int | None, settings: Mapping[str, Any]) 
 
 
 def result_row(result: Result) -> Row:
+    """The fields of a result that every table shows."""
     return {name: getattr(result, name) for name in RESULT_COLUMNS}

@@ -49,6 +49,7 @@ class Study:
 
     @property
     def columns(self) -> list[str]:
+        """The columns of the cores' table, in order."""
         return ["instance", "n", "p", "rule", self.sites[0], self.arcs[0], "seed", *SIZES, *FINDINGS, *TIMES, "error"]
 
     def cells(self) -> list[Cell]:
@@ -128,6 +129,7 @@ def _judge(problem: Problem, instance: Row, cores: Sequence[tuple[Cell, Row]]) -
 
 
 def total_seconds(row: Row) -> float:
+    """The time to build and solve a core. Its dual is shared, and is not counted."""
     return row["build_seconds"] + row["solve_seconds"]
 
 

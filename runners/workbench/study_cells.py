@@ -112,6 +112,7 @@ def try_core(
 
 
 def stored_dual(row: Row) -> Dual:
+    """The dual in a row of `solve_dual`, as arrays again."""
     return Dual(**{name: np.array(values, float) for name, values in row["_dual"].items()})
 
 
