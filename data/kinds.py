@@ -14,6 +14,8 @@ class Kind:
     free_centres: bool = False
     #: It needs capacities. The other kinds refuse them.
     capacitated: bool = False
+    #: It takes opening costs, unserved costs and rules.
+    extras: bool = False
     #: A client costs its weight times its distance to this power.
     power: int = 1
     #: The methods that `compare` runs unless it is told others.
@@ -29,7 +31,7 @@ class Kind:
         return "sqeuclidean" if self.squared else "euclidean"
 
 
-PMP = Kind("pmp", "p-median", compared=("auto", "core", "alt", "cls", "dec-lopt"))
+PMP = Kind("pmp", "p-median", extras=True, compared=("auto", "core", "alt", "cls", "dec-lopt"))
 CPMP = Kind("cpmp", "capacitated p-median", capacitated=True, compared=("auto", "lslsh", "mip"))
 MWP = Kind("mwp", "multi-source Weber", free_centres=True)
 SSC = Kind("ssc", "sum of squares", free_centres=True, power=2)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .build.from_points import points_parts
 from .distances.base import Distances, weigh
 from .errors import InputError
 from .ids import locate
+from .rule_rows import Rule, RuleRows
 from .solution import Solution
 from .sparse.rows import CostRows
 
@@ -50,6 +52,16 @@ class Problem:
     #: What the places are called, where names repeat and the ids are therefore row numbers. Only outputs use them.
     client_names: Sequence[str] | None = None
     site_names: Sequence[str] | None = None
+    #: What opening each site costs; 0 for the existing ones.
+    opening_costs: Floats | None = None
+    #: What leaving each client unserved costs, its weight included. Infinite for one that must be served.
+    unserved_costs: Floats | None = None
+    #: Quotas and budgets on the open sites. Their names differ.
+    rules: tuple[Rule, ...] = ()
+    #: With capacities: the least load of each site, should it open.
+    min_loads: Floats | None = None
+    #: Sorted numbers of today's sites, which may close. None means the existing ones.
+    current: Ints | None = None
 
     @staticmethod
     def from_points(
@@ -162,7 +174,28 @@ class Problem:
     @cached_property
     def integral(self) -> bool:
         """Whether every cost is a whole number, so that a bound may be rounded up."""
-        return self.distances.integral and np.array_equal(self.weights, np.floor(self.weights))
+        terms = (values for values in (self.weights, self.opening_costs, self.unserved_costs) if values is not None)
+        whole = all(np.array_equal(values, np.floor(values)) for values in terms)
+        return whole and (self.distances.integral or not self.weights.any())
+
+    @property
+    def extras(self) -> list[str]:
+        """What this problem has besides travel costs and a count of sites, in words. Not every method honours these."""
+        present = (
+            self.opening_costs is not None,
+            self.unserved_costs is not None,
+            bool(self.rules),
+            self.min_loads is not None,
+        )
+        return list(compress(("opening costs", "unserved costs", "rules", "least loads"), present))
+
+    @cached_property
+    def rule_rows(self) -> RuleRows:
+        return RuleRows.of(self.rules, self.n_sites)
+
+    def capped(self, costs: Floats) -> Floats:
+        """An amount for each client, lowered to what leaving it unserved costs."""
+        return costs if self.unserved_costs is None else np.minimum(costs, self.unserved_costs)
 
     def names_of(self, site_ids: Sequence[str]) -> list[str] | None:
         """What these sites are called, if sites have names apart from their ids."""
@@ -187,12 +220,20 @@ class Problem:
         return positions, weigh(distances, self.weights[:, None])
 
     def score(self, sites: Ints, assignment: Ints | None = None) -> Solution:
-        """The true cost of opening these sites; infinite if a client is unserved. By default each takes its nearest."""
-        if assignment is None:
-            positions, costs = self.nearest_costs(sites, 1)
-            return Solution(float(costs.sum()), positions[:, 0], sites)
-        costs = weigh(self.distances.paired(np.arange(self.n_clients), sites[assignment]), self.weights)
-        return Solution(float(costs.sum()) if assignment.min() >= 0 else np.inf, assignment, sites)
+        """The true cost of opening these sites; infinite if a client that must be served is not. Rules play no part.
+
+        By default each client takes its nearest site, or -1 where going unserved costs less.
+        """
+        penalties = self.capped(np.full(self.n_clients, np.inf))
+        if assignment is None and len(sites):
+            positions, nearest = self.nearest_costs(sites, 1)
+            assignment, costs = np.where(penalties < nearest[:, 0], -1, positions[:, 0]), self.capped(nearest[:, 0])
+        else:
+            assignment = np.full(self.n_clients, -1) if assignment is None else assignment
+            served, costs = np.flatnonzero(assignment >= 0), penalties
+            costs[served] = weigh(self.distances.paired(served, sites[assignment[served]]), self.weights[served])
+        opening = 0.0 if self.opening_costs is None else self.opening_costs[sites].sum()
+        return Solution(float(costs.sum() + opening), assignment, sites)
 
     def subset(self, clients: Ints, sites: Ints) -> "Problem":
         """The problem on some clients and sites, renumbered from 0."""
@@ -203,6 +244,8 @@ class Problem:
         def pick_texts(texts: Sequence[str], chosen: Ints) -> list[str]:
             return [texts[k] for k in chosen.tolist()]
 
+        position = np.full(self.n_sites, -1)
+        position[sites] = np.arange(len(sites))
         return replace(
             self,
             distances=self.distances.subset(clients, sites),
@@ -214,6 +257,11 @@ class Problem:
             existing=np.flatnonzero(np.isin(sites, self.existing)),
             loads=pick(self.loads, clients),
             capacities=pick(self.capacities, sites),
+            min_loads=pick(self.min_loads, sites),
+            opening_costs=pick(self.opening_costs, sites),
+            unserved_costs=pick(self.unserved_costs, clients),
+            rules=tuple(rule.renumbered(position) for rule in self.rules),
+            current=None if self.current is None else np.flatnonzero(np.isin(sites, self.current)),
             client_positions=pick(self.client_positions, clients),
             site_positions=pick(self.site_positions, sites),
             p=None,
@@ -231,6 +279,12 @@ class Problem:
             digest.update(values.data)
         for ids in (self.client_ids, self.site_ids):
             digest.update("\0".join(ids).encode(errors="replace") + b"\1")
+        # A problem without these terms keeps the fingerprint that format version 1 gave it.
+        terms = [("opening", self.opening_costs), ("unserved", self.unserved_costs), ("least", self.min_loads)]
+        terms += [(rule.name, np.r_[rule.least, rule.most, rule.sites, rule.coefficients]) for rule in self.rules]
+        for name, amounts in terms:
+            if amounts is not None:
+                digest.update(f"{name}\0{len(amounts)}\0".encode(errors="replace") + amounts.astype("<f8").tobytes())
         return digest.hexdigest()
 
 

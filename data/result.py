@@ -14,7 +14,8 @@ from .kinds import KINDS
 from .runtime.files import write_text
 from .solution import Certificate
 
-FORMAT_VERSION = 1
+# Version 2 is written only where it is needed, so that an older release refuses just what it would misjudge.
+FORMAT_VERSIONS = (1, 2)
 OPTIMAL_GAP = 1e-6
 
 
@@ -47,13 +48,25 @@ class Result:
     seconds: float = 0.0
     #: What the medians are called, where their ids are only row numbers. Files have the field only then.
     median_names: list[str] | None = None
+    #: The objective's `travel`, `opening` and `unserved` parts. None for a problem that has only the first.
+    costs: dict[str, float] | None = None
+    #: Whether `p` was chosen by the solve. The bound then holds for any number of sites.
+    free_count: bool = False
+    #: The rules that a `Model` added to the input's own, each with its `name`, `sites` (id: coefficient) and ends.
+    added_rules: list[dict[str, Any]] = field(default_factory=list)
 
     def __repr__(self) -> str:
         proved = "" if self.gap is None else f", lower bound {self.lower_bound:.10g}, gap {self.gap:.4%}"
         return f"<Result: {self.problem}, p = {self.p}, {self.status}, objective {self.objective:.10g}{proved}>"
 
+    @property
+    def format_version(self) -> int:
+        return 2 if any(getattr(self, name) for name in _VERSION_2) else 1
+
     def to_json(self) -> str:
-        values = {"format_version": FORMAT_VERSION} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        version = self.format_version
+        names = [entry.name for entry in fields(self) if version == 2 or entry.name not in _VERSION_2]
+        values = {"format_version": version} | {name: getattr(self, name) for name in names}
         if self.median_names is None:
             del values["median_names"]
         lines = (f"  {json.dumps(name)}: {json.dumps(value, default=_plain)}" for name, value in values.items())
@@ -75,8 +88,8 @@ class Result:
 
     @classmethod
     def _from_values(cls, values: Any) -> "Result":
-        if _typed(values, "format_version", int) != FORMAT_VERSION:
-            raise ValueError(f"it has format version {values['format_version']}; this release reads {FORMAT_VERSION}")
+        if _typed(values, "format_version", int) not in FORMAT_VERSIONS:
+            raise ValueError(f"it has format version {values['format_version']}; this release reads 1 and 2")
         if values["problem"] not in KINDS:
             raise ValueError(f"its problem {values['problem']!r} is unknown")
         read = {name: _typed(values, name, *types) for name, types in _REQUIRED.items()}
@@ -90,7 +103,9 @@ class Result:
         if (evidence := read["certificate"]) is not None:
             multipliers = np.array(_typed(evidence, "multipliers", list), float)
             tree = _typed({"tree": None} | evidence, "tree", dict, _NULL)
-            read["certificate"] = Certificate(_typed(evidence, "bound", int, float), multipliers, tree)
+            prices = _typed({"rule_multipliers": None} | evidence, "rule_multipliers", dict, _NULL) or {}
+            prices = {name: float(_typed(prices, name, int, float)) for name in prices}
+            read["certificate"] = Certificate(_typed(evidence, "bound", int, float), multipliers, tree, prices)
         return cls(**read)
 
 
@@ -105,8 +120,10 @@ _REQUIRED: dict[str, tuple[type, ...]] = {
     "assignment": (list,),
     "certificate": (dict, _NULL),
 }
+_VERSION_2: dict[str, tuple[type, ...]] = {"costs": (dict, _NULL), "free_count": (bool,), "added_rules": (list,)}
 _OPTIONAL: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("loads", "utilisation", "median_names"), (list, _NULL)),
+    **_VERSION_2,
     **dict.fromkeys(("input", "settings"), (dict,)),
     "trace": (list,),
     "seconds": (int, float),
@@ -123,5 +140,5 @@ def _typed(values: Any, name: str, *types: type) -> Any:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Certificate):
-        return vars(value)
+        return {name: entry for name, entry in vars(value).items() if name != "rule_multipliers" or entry}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else os.fspath(value)

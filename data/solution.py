@@ -1,6 +1,6 @@
 """A placement with its cost, and the evidence for a lower bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .arrays import Floats, Ints
@@ -12,7 +12,10 @@ CAPACITY_TOLERANCE = 1e-12
 
 @dataclass(frozen=True)
 class Solution:
-    """`assignment` indexes `sites` (site numbers) or, for the continuous problems, `centres` (coordinates)."""
+    """`assignment` indexes `sites` (site numbers) or, for the continuous problems, `centres` (coordinates).
+
+    It holds -1 for a client that is left unserved.
+    """
 
     objective: float
     assignment: Ints
@@ -27,3 +30,5 @@ class Certificate:
     bound: float
     multipliers: Floats
     tree: dict[str, Any] | None = None
+    #: The price of each rule, by name; 0 where none is given. A positive one leans on the rule's upper end.
+    rule_multipliers: dict[str, float] = field(default_factory=dict)

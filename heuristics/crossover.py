@@ -1,14 +1,18 @@
 """The best mix of two solutions.
 
 Where two solutions differ, they do so in separate clumps of sites that share no client. Each clump can be taken
-from either parent, and a knapsack over the clumps keeps the number of sites, as in Taillard's DEC.
+from either parent, and a knapsack over the clumps keeps the number of sites, as in Taillard's DEC. Under
+rules the knapsack has a row for each, and is solved by swap search.
 """
 
 import numpy as np
 
 from ..data.arrays import Flags, Floats, Indices, Ints
+from ..data.rule_rows import RuleRows
 from ..data.runtime.jit import kernel
+from ..data.site_rules import NO_SITES, SiteRules
 from ..data.sparse.core import Core
+from .swap import LEAST_FINE, first_fines, mend_rules
 
 # How far the running count of sites may stray from p while the clumps are taken in turn.
 DRIFT = 48
@@ -17,23 +21,51 @@ DRIFT = 48
 class Differences:
     """The clumps in which `second` differs from `first`, and what taking each would change."""
 
-    def __init__(self, core: Core, first: Flags, second: Flags) -> None:
-        self._first, self._differs = first, first != second
+    def __init__(self, core: Core, rules: SiteRules, first: Flags, second: Flags) -> None:
+        self._rules, self._first, self._differs = rules, first, first != second
         (first_site, first_paid), (second_site, second_paid) = core.serve(first), core.serve(second)
         root, change = _find_clumps(self._differs, first_site, second_site, second_paid - first_paid)
         roots, self._clump = np.unique(root[self._differs], return_inverse=True)
-        self._change = change[roots]
-        self._extra_sites = np.bincount(self._clump, 2 * second[self._differs] - 1, len(roots)).astype(np.int64)
+        self._signs, self._count = 2.0 * second[self._differs] - 1, len(roots)
+        self._change = change[roots] + self._added(rules.costs)
+        self._extra_sites = self._added(np.ones(len(first))).astype(np.int64)
 
-    def best_with(self, p: int) -> Flags | None:
-        """The cheapest mix that opens p sites, if there is one."""
-        extra = p - int(self._first.sum())
-        mix = self._mix(_choose_clumps(self._extra_sites, self._change, extra))
-        return mix if mix.sum() == p else None
+    def best_allowed(self, price: float, prices: Floats, worth: float) -> Flags | None:
+        """The cheapest mix that the rules allow, if one is found. The LP's prices guide the search."""
+        rules = self._rules
+        if len(rules.rows):
+            taken = self._choose_under_rows(price, prices, worth)
+        elif rules.count_is_free:
+            taken = self._change <= 0
+        else:
+            taken = _choose_clumps(self._extra_sites, self._change, rules.most - int(self._first.sum()))
+        mix = self._mix(taken)
+        return mix if rules.allows(mix) else None
 
-    def best_at_price(self, price: float) -> Flags:
-        """The cheapest mix when each open site costs `price`, however many that makes."""
-        return self._mix(self._change + price * self._extra_sites <= 0)
+    def best_at_charges(self, charges: Floats) -> Flags:
+        """The cheapest mix when each site pays this on top of its opening cost, whatever rules that breaks."""
+        return self._mix(self._change + self._added(charges) <= 0)
+
+    def _added(self, amounts: Floats) -> Floats:
+        """What taking each clump adds to the open sites' sum of these amounts."""
+        return np.bincount(self._clump, self._signs * amounts[self._differs], self._count).astype(float)
+
+    def _choose_under_rows(self, price: float, prices: Floats, worth: float) -> Flags:
+        """The clumps become the sites of a small problem, whose last row is the count."""
+        rules, count, used = self._rules, self._count, int(self._first.sum())
+        rows, sums = rules.rows.subset(np.flatnonzero(self._differs)), rules.rows.sums(self._first)
+        width = len(rows) + 1
+        cells = np.concatenate([self._clump[rows.sites] * width + rows.rules, np.arange(count) * width + len(rows)])
+        cells, cell_of = np.unique(cells, return_inverse=True)
+        values = np.bincount(cell_of, np.concatenate([rows.values * self._signs[rows.sites], self._extra_sites]))
+        low, high = np.append(rows.low - sums, rules.fewest - used), np.append(rows.high - sums, rules.most - used)
+        rows = RuleRows(count, (), low, high, cells // width, cells % width, values.astype(float))
+        costs = self._change + price * self._extra_sites
+        priced = costs + rows.charges(np.append(prices, 0.0))
+        fines = np.append(first_fines(rules, prices, worth), LEAST_FINE * (worth or 1.0))
+        clumps, order = SiteRules(costs, 0, count, NO_SITES, rows), np.argsort(np.abs(priced), kind="stable")
+        tries = [mend_rules(clumps, fines, start, order) for start in (priced < 0, np.zeros(count, np.bool_))]
+        return min(tries, key=lambda taken: (not clumps.allows(taken), self._change[taken].sum()))
 
     def _mix(self, taken: Flags) -> Flags:
         child = self._first.copy()

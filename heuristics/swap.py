@@ -1,78 +1,171 @@
-"""Swap search on a core, from each client's first and second nearest open sites (Resende and Werneck 2007)."""
+"""Swap search on a core, from each client's first and second nearest open sites (Resende and Werneck 2007).
+
+Where the count is free it also adds and drops sites. A broken rule is fined, and the fines rise until none is broken.
+"""
 
 import numpy as np
 
 from ..data.arrays import Flags, Floats, Ints
 from ..data.runtime.jit import inner_kernel, kernel
+from ..data.site_rules import SiteRules
 from ..data.sparse.core import Core, Table
 from ..data.sparse.rows import CostRows
 
+# The fines of each descent, as multiples of the first. Low ones let a search cross ground that breaks a rule.
+FINE_LEVELS = (1.05, 1.5, 3.0, 10.0, 100.0, 1e4, 1e9)
+# The first fine is the rule's price, and this share of a site's worth on top for each usual coefficient.
+LEAST_FINE = 0.01
+# Under rules any open site may be the one to close. A move looks at this many, besides its neighbours.
+MOST_SCANNED = 500
+# A move must gain this share of the sums that it is computed from, or rounding errors could make a cycle.
+LEAST_GAIN = 1e-10
+# The cheapest site to close is looked for once for each so many open sites, since that can cost more than a swap.
+SITES_PER_LOOK = 200
 
-def swap_search(core: Core, rows: CostRows, is_open: Flags, order: Ints | None = None, passes: int = 50) -> Flags:
-    """Swap one site for another while that lowers the core's cost. `rows` is `core.by_site()`.
+# The opening costs, and the fewest and the most sites that may be open.
+Opening = tuple[Floats, int, int]
+# The rules' start, rule and coefficient by site, and a table with these rows. PENDING is what a move adds to SUM.
+Fines = tuple[Ints, Ints, Floats, Floats]
+LOW, HIGH, FINE, SUM, PENDING = range(5)
 
-    Sites are tried in `order`. The first gain found is taken, so the most promising should come first.
+
+def first_fines(rules: SiteRules, prices: Floats, worth: float) -> Floats:
+    """What a unit beyond each rule costs at first, given the rules' prices and about what a site is `worth`."""
+    return np.abs(prices) + LEAST_FINE * (worth or 1.0) / rules.rows.usual_sizes
+
+
+def swap_search(
+    core: Core, rows: CostRows, rules: SiteRules, fines: Floats, is_open: Flags, order: Ints, passes: int = 50
+) -> Flags:
+    """Move sites while that lowers the cost. The count stays allowed, and the rows are met unless mending fails.
+
+    `rows` is `core.by_site()`, and `rules` has no existing sites. Sites are tried in `order`. The first gain found
+    is taken, so the most promising should come first.
     """
-    is_open, order = is_open.copy(), np.arange(len(is_open)) if order is None else order
     lists, table = (core.start, core.sites, core.costs), (rows.start, rows.clients, rows.costs)
-    _descend(lists, table, core.caps, is_open, np.flatnonzero(is_open), order, passes)
+    is_open, opening, ruled = is_open.copy(), (rules.costs, rules.fewest, rules.most), rules.rows
+    entries = ruled.start, ruled.rules, ruled.values
+    for level in FINE_LEVELS:
+        ledger = np.array([ruled.low, ruled.high, level * fines, ruled.sums(is_open), np.zeros(len(ruled))])
+        _descend(lists, table, core.caps, opening, (*entries, ledger), is_open, order, passes)
+        if rules.allows(is_open):
+            break
     return is_open
 
 
+def mend_rules(rules: SiteRules, fines: Floats, is_open: Flags, order: Ints) -> Flags:
+    """The same search with no clients: it sees only the opening costs and the rules."""
+    core = Core.without_clients(rules.n_sites)
+    return swap_search(core, core.by_site(), rules, fines, is_open, order)
+
+
 @kernel
-def _descend(lists: Table, rows: Table, caps: Floats, is_open: Flags, opened: Ints, order: Ints, passes: int) -> None:
-    start, clients, costs = rows
-    n_sites = len(is_open)
-    # Index n_sites stands for "no listed site is open".
+def _descend(
+    lists: Table, rows: Table, caps: Floats, opening: Opening, fines: Fines, is_open: Flags, order: Ints, passes: int
+) -> None:
+    (start, clients, costs), (rents, fewest, most), n_sites = rows, opening, len(is_open)
+    # Index n_sites stands for no site: a client's when none that it lists is open, or the other side of an add or drop.
     nearest, paid = np.full(len(caps), n_sites), np.zeros((len(caps), 2))
     loss, relief, touched = np.zeros(n_sites + 1), np.zeros(n_sites + 1), np.empty(n_sites + 1, np.int64)
+    opened, slot, size = np.empty(n_sites + 1, np.int64), np.empty(n_sites, np.int64), 0
+    for site in range(n_sites):
+        loss[site], opened[size], slot[site] = -rents[site], site, size
+        size += is_open[site]
     for client in range(len(caps)):
         _reassign(lists, caps, is_open, client, nearest, paid, loss)
-    slot = np.empty(n_sites, np.int64)
-    for k in range(len(opened)):
-        slot[opened[k]] = k
-    cheapest, quiet, swaps = _cheapest_to_close(opened, loss), 0, 0
+    cheapest, owed, quiet, moves = _cheapest_to_close(opened, size, loss), _owed(fines[3]), 0, 0
     for visit in range(passes * n_sites):
         if quiet == n_sites:
             return
-        site, quiet = order[visit % n_sites], quiet + 1
-        if is_open[site]:
+        entering, quiet, gain, count = order[visit % n_sites], quiet + 1, 0.0, 0
+        if is_open[entering]:
+            if size <= fewest:
+                continue
+            entering, leaving, price = n_sites, entering, loss[entering] + _fine_for(fines, entering, -1.0)
+        else:
+            for entry in range(start[entering], start[entering + 1]):
+                client = clients[entry]
+                gain += max(paid[client, 0] - costs[entry], 0.0)
+                saved = paid[client, 1] - max(costs[entry], paid[client, 0])
+                if saved > 0:
+                    touched[count] = nearest[client]
+                    count += relief[nearest[client]] == 0
+                    relief[nearest[client]] += saved
+            entry_fine = _fine_for(fines, entering, 1.0)
+            leaving, price = n_sites, entry_fine if size < most else np.inf
+            _book(fines, entering, PENDING, 1.0)
+            # The rivals are the cheapest site to close, the neighbours and, where rules may forbid those, others.
+            may_pay = len(fines[2]) > 0 and gain - rents[entering] - loss[cheapest] + owed > 0
+            for k in range(-1, count + (min(size, MOST_SCANNED) if may_pay else 0)):
+                rival = cheapest if k < 0 else touched[k] if k < count else opened[(visit + k) % size]
+                lost = loss[rival] - (relief[rival] if k >= 0 else 0.0)
+                if rival < n_sites and lost - owed < price:
+                    lost += entry_fine + _fine_for(fines, rival, -1.0)
+                    if lost < price:
+                        leaving, price = rival, lost
+            _book(fines, entering, PENDING, -1.0)
+            for k in range(count):
+                relief[touched[k]] = 0.0
+            price += rents[entering]
+        if not gain - price > LEAST_GAIN * (gain + abs(loss[leaving]) + owed):
             continue
-        gain, count = 0.0, 0
-        for entry in range(start[site], start[site + 1]):
-            client = clients[entry]
-            gain += max(paid[client, 0] - costs[entry], 0.0)
-            saved = paid[client, 1] - max(costs[entry], paid[client, 0])
-            if saved > 0:
-                touched[count] = nearest[client]
-                count += relief[nearest[client]] == 0
-                relief[nearest[client]] += saved
-        leaving, price = cheapest, loss[cheapest]
-        for k in range(count):
-            if loss[touched[k]] - relief[touched[k]] < price:
-                leaving, price = touched[k], loss[touched[k]] - relief[touched[k]]
-            relief[touched[k]] = 0.0
-        if gain - price > 1e-10 * (gain + loss[leaving]):
-            is_open[site], is_open[leaving] = True, False
-            for changed in (site, leaving):
-                for entry in range(start[changed], start[changed + 1]):
-                    if costs[entry] <= paid[clients[entry], 1]:
-                        _reassign(lists, caps, is_open, clients[entry], nearest, paid, loss)
-            loss[leaving] = 0.0
-            slot[site], swaps, quiet = slot[leaving], swaps + 1, 0
-            opened[slot[site]] = site
-            # With many medians, finding the cheapest after every swap would cost more than the swaps do.
-            if leaving == cheapest or swaps % (1 + len(opened) // 200) == 0:
-                cheapest = _cheapest_to_close(opened, loss)
+        for site in (leaving, entering):
+            if site < n_sites:
+                is_open[site] = not is_open[site]
+                _book(fines, site, SUM, 1.0 if is_open[site] else -1.0)
+        for site in (entering, leaving):
+            for entry in range(start[site], start[min(site + 1, n_sites)]):
+                if costs[entry] <= paid[clients[entry], 1]:
+                    _reassign(lists, caps, is_open, clients[entry], nearest, paid, loss)
+        if entering < n_sites:
+            opened[size], slot[entering], size = entering, size, size + 1
+        if leaving < n_sites:
+            size, loss[leaving] = size - 1, -rents[leaving]
+            opened[slot[leaving]], slot[opened[size]] = opened[size], slot[leaving]
+        owed, moves, quiet = _owed(fines[3]), moves + 1, 0
+        if leaving == cheapest or moves % (1 + size // SITES_PER_LOOK) == 0:
+            cheapest = _cheapest_to_close(opened, size, loss)
 
 
-@kernel
-def _cheapest_to_close(opened: Ints, loss: Floats) -> int:
-    best, least = opened[0], np.inf
-    for site in opened:
-        if loss[site] < least:
-            best, least = site, loss[site]
+@inner_kernel
+def _cheapest_to_close(opened: Ints, size: int, loss: Floats) -> int:
+    best, least = len(loss) - 1, np.inf
+    for k in range(size):
+        if loss[opened[k]] < least:
+            best, least = opened[k], loss[opened[k]]
     return best
+
+
+@inner_kernel
+def _fine_at(ledger: Floats, rule: int, total: float) -> float:
+    return ledger[FINE, rule] * max(total - ledger[HIGH, rule], ledger[LOW, rule] - total, 0.0)
+
+
+@inner_kernel
+def _owed(ledger: Floats) -> float:
+    owed = 0.0
+    for rule in range(ledger.shape[1]):
+        owed += _fine_at(ledger, rule, ledger[SUM, rule])
+    return owed
+
+
+@inner_kernel
+def _fine_for(fines: Fines, site: int, sign: float) -> float:
+    """What opening this site, or with a negative sign closing it, adds to the fines after what is pending."""
+    start, rules, values, ledger = fines
+    added = 0.0
+    for entry in range(start[site], start[site + 1]):
+        rule = rules[entry]
+        total = ledger[SUM, rule] + ledger[PENDING, rule]
+        added += _fine_at(ledger, rule, total + sign * values[entry]) - _fine_at(ledger, rule, total)
+    return added
+
+
+@inner_kernel
+def _book(fines: Fines, site: int, row: int, sign: float) -> None:
+    start, rules, values, ledger = fines
+    for entry in range(start[site], start[site + 1]):
+        ledger[row, rules[entry]] += sign * values[entry]
 
 
 @inner_kernel

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..data.arrays import Flags, Floats, Indices, Ints
 from ..data.runtime.jit import kernel
-from ..data.sparse.core import CLOSED, FREE, OPEN, Core, States
+from ..data.site_rules import CLOSED, FREE, OPEN, States
+from ..data.sparse.core import Core
 from ..data.sparse.rows import CostRows
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..data.arrays import Floats, Ints
 from ..data.errors import InputError
 from ..data.problem import Problem
+from ..data.site_rules import SiteRules
 from ..data.solution import Solution
 from ..data.sparse.rows import CostRows
-from .bound import best_sites
 
 # The paper's sizes. A larger core more often holds an optimum, and takes longer to solve.
 SITES_PER_MEDIAN, ARCS_PER_CLIENT = 3, 5
@@ -68,7 +68,7 @@ def select_core(
     reduced = problem.reduced_costs(multipliers)
     if alpha is None:
         count = min(problem.n_sites, max(n_sites or SITES_PER_MEDIAN * p, len(problem.existing)))
-        sites = np.sort(best_sites(reduced, count, problem.existing))
+        sites = np.sort(SiteRules.of(problem, count).best(-reduced))
         alpha = float(reduced[np.setdiff1d(sites, problem.existing)].max(initial=reduced.min()))
     else:
         sites = np.union1d(np.flatnonzero(reduced <= alpha), problem.existing)

@@ -11,10 +11,10 @@ from pyomo.core import Constraint
 
 from ..data.arrays import Ints
 from ..data.problem import Problem
+from ..data.site_rules import NO_SITES
 from ..data.sparse.rows import CostRows
 from .classical import classical_model
 from .conditioning import LARGEST_SAFE, LOOSE_BITS
-from .sites import NO_SITES
 from .standard_form import building, weighted_sum
 
 # Without its linking row, a client with a smaller share of a site could hide in the solver's tolerances.

@@ -13,8 +13,9 @@ from pyomo.core import Binary, Constraint, Objective, UnitInterval, Var
 from pyomo.core.expr import InequalityExpression, LinearExpression
 
 from ..data.arrays import Ints
+from ..data.site_rules import NO_SITES, SiteRules
 from ..data.sparse.rows import CostRows
-from .sites import NO_SITES, set_values, site_model
+from .sites import set_values, site_model
 from .standard_form import building, weighted_sum
 
 
@@ -27,7 +28,7 @@ def classical_model(
     """
     arcs = list(zip(rows.clients.tolist(), sites[rows.row_of_entries()].tolist(), strict=True))
     with building():
-        model = site_model("pmp", sites, p, sites[forced])
+        model = site_model("pmp", sites, SiteRules.exactly(p, len(sites), forced))
         model.x = Var(arcs, domain=Binary if binary else UnitInterval)
         x, y = dict(model.x.items()), dict(model.y.items())
         choices: list[list[Any]] = [[] for _ in range(n_clients)]

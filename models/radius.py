@@ -17,10 +17,11 @@ from pyomo.core import Constraint, NonNegativeReals, Objective, Var
 from pyomo.core.expr import InequalityExpression, LinearExpression, MonomialTermExpression
 
 from ..data.arrays import Floats, Ints
+from ..data.site_rules import NO_SITES, SiteRules
 from ..data.sparse.rows import CostRows
 from .highs import Status, solve_model
 from .levels import Levels, shared_levels
-from .sites import NO_SITES, open_sites, set_values, site_model
+from .sites import open_sites, set_values, site_model
 from .standard_form import building, weighted_sum
 
 # A larger set is written as its parent's z and the sites that it adds, so that the model stays linear in the pairs.
@@ -40,8 +41,8 @@ class Choice(NamedTuple):
     solve_seconds: float = 0.0
 
 
-def radius_model(levels: Levels, sites: Ints, p: int, forced: Ints = NO_SITES) -> Any:
-    """The model of these levels. `y` is indexed by `sites`, the site of each row; `forced` holds row numbers."""
+def radius_model(levels: Levels, sites: Ints, rules: SiteRules) -> Any:
+    """The model of these levels. `y` is indexed by `sites`, the site of each row; `rules` is about rows."""
     required = np.isinf(levels.weight)
     weight = np.where(required, 0.0, levels.weight)
     # For a set of one site z is 1 - y, and needs no variable.
@@ -51,13 +52,15 @@ def radius_model(levels: Levels, sites: Ints, p: int, forced: Ints = NO_SITES) -
     gains = np.bincount(levels.sites[levels.first[single]], weight[single], len(sites))
     written = np.flatnonzero(~single)
     with building():
-        model = site_model("radius", sites, p, sites[forced])
+        model = site_model("radius", sites, rules)
         model.z = Var(written.tolist(), domain=NonNegativeReals, bounds=(0, 1))
         for level in np.flatnonzero(required).tolist():
             model.z[level].setub(0)
         y, z = list(model.y.values()), dict(model.z.items())
         model.reach = Constraint(written.tolist(), rule=_reach_constraints(levels, written, y, z))
-        cost = weighted_sum(np.concatenate([-gains, weight[written]]), [*y, *z.values()], levels.base + gains.sum())
+        cost = weighted_sum(
+            np.concatenate([rules.costs - gains, weight[written]]), [*y, *z.values()], levels.base + gains.sum()
+        )
         model.cost = Objective(expr=cost)
     return model
 
@@ -85,26 +88,25 @@ def set_radius_start(model: Any, levels: Levels, rows: Ints) -> None:
 def solve_radius(
     rows: CostRows,
     caps: Floats,
-    p: int,
+    rules: SiteRules,
     *,
-    forced: Ints = NO_SITES,
     start: Ints | None = None,
     on_solution: Callable[[Ints], object] | None = None,
     options: dict[str, Any] | None = None,
     **limits: Any,
 ) -> Choice:
-    """Open p of the rows, the `forced` ones among them, so that the clients pay least.
+    """Open the rows that `rules` allow, at the least cost of opening them and serving the clients.
 
     Each client pays for its cheapest open row, or its cap if that is less; under an infinite cap it must be served.
     `start` and the argument of `on_solution` are row numbers. The `limits` are those of `solve_model`: cutoff, gap,
     absolute_gap, seconds, node_limit and should_stop; and so is `dive`.
     """
-    levels = shared_levels(rows, caps, forced)
-    if levels.base == math.inf or not len(forced) <= p <= len(rows):
+    levels = shared_levels(rows, caps, rules.existing)
+    if levels.base == math.inf or not rules.may_allow(rules.states):
         return Choice(None, math.inf, Status.INFEASIBLE)
     if not len(rows):
         return Choice(NO_SITES, levels.base, Status.OPTIMAL)
-    model = radius_model(levels, np.arange(len(rows)), p, forced)
+    model = radius_model(levels, np.arange(len(rows)), rules)
     if start is not None:
         set_radius_start(model, levels, start)
     report = None if on_solution is None else lambda: on_solution(open_sites(model))

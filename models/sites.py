@@ -1,4 +1,4 @@
-"""What every formulation shares: a binary y for each site, of which p are 1."""
+"""What every formulation shares: a binary y for each site, the count, the rules and the opening costs."""
 
 from typing import Any
 
@@ -7,19 +7,40 @@ from pyomo.core import Binary, ConcreteModel, Constraint, Var
 from pyomo.core.expr import LinearExpression
 
 from ..data.arrays import Ints
+from ..data.site_rules import SiteRules
+from .standard_form import weighted_sum
 
-NO_SITES = np.empty(0, np.int64)
 
+def site_model(name: str, sites: Ints, rules: SiteRules) -> Any:
+    """A model with `y[site]` for each of `sites`, the constraint `medians`, and `rules[number]` if there are any.
 
-def site_model(name: str, sites: Ints, p: int, forced: Ints) -> Any:
-    """A model with `y[site]` for each of `sites`, the `forced` ones fixed at 1, and the constraint `medians`."""
+    `rules` is about the positions in `sites`. The caller adds its `costs` to the objective.
+    """
     model = ConcreteModel(name)
     model.y = Var(sites.tolist(), domain=Binary)
-    for site in forced.tolist():
+    for site in sites[rules.existing].tolist():
         # A bound, not `fix`, so that the variable keeps its column in a written file.
         model.y[site].setlb(1)
-    model.medians = Constraint(expr=LinearExpression(list(model.y.values())) == p)
+    state_rules(model, list(model.y.values()), rules)
     return model
+
+
+def state_rules(model: Any, y: list[Any], rules: SiteRules) -> None:
+    """Add the count and the rows on these variables."""
+    count, rows = LinearExpression(y), rules.rows
+    model.medians = Constraint(expr=(rules.fewest, count, rules.most) if rules.count_is_free else count == rules.most)
+    if len(rows):
+        order = np.argsort(rows.rules, kind="stable")
+        entries = np.split(order, np.searchsorted(rows.rules[order], np.arange(1, len(rows))))
+
+        def row(_: Any, rule: int) -> Any:
+            low, high = (end if np.isfinite(end) else None for end in (float(rows.low[rule]), float(rows.high[rule])))
+            if low is None and high is None:
+                return Constraint.Skip
+            variables = [y[site] for site in rows.sites[entries[rule]].tolist()]
+            return low, weighted_sum(rows.values[entries[rule]], variables), high
+
+        model.rules = Constraint(range(len(rows)), rule=row)
 
 
 def open_sites(model: Any) -> Ints:

@@ -13,8 +13,8 @@ from ..data.result import Result
 from ..data.runtime.threads import available_cores, use_threads
 from ..heuristics.taillard.dec import Decomposition
 from ..heuristics.taillard.space import make_space
+from .engine.request import choose_kind, choose_p
 from .engine.run import Run
-from .engine.solve import choose_kind, choose_p
 from .methods.taillard.heuristics import Procedures, require_at_least
 
 

@@ -12,8 +12,6 @@ from ..solution import Solution
 from ..wording import option
 from .points import PointDistances
 
-CONTINUOUS_METRICS = {"mwp": "euclidean", "ssc": "sqeuclidean"}
-
 
 def client_points(problem: Problem, kind: str) -> Floats:
     """The clients' coordinates, or an InputError that says why this problem has no continuous form."""

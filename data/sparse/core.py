@@ -14,10 +14,9 @@ from ..arrays import Floats, Indices, Ints
 from ..problem import Problem
 from ..runtime.jit import kernel
 from ..runtime.threads import parallel_map, split_range, thread_count
+from ..site_rules import FREE, OPEN, States
 from .rows import CostRows
 
-CLOSED, FREE, OPEN = -1, 0, 1
-States = NDArray[np.int8]
 Depths = NDArray[np.uint8]
 #: The start, members and costs of lists or of rows.
 Table = tuple[Ints, Indices, Floats]
@@ -39,10 +38,18 @@ class Core:
 
     @classmethod
     def of(cls, problem: Problem, sites: Ints, caps: Floats) -> "Core":
+        """No cap is left above what leaving its client unserved costs."""
+        caps = problem.capped(caps)
         rows = problem.cost_rows(caps, sites)
         start, listed, costs = transpose(rows.start, rows.clients, rows.costs, len(caps))
         _in_shares(len(caps), _sort_lists, start, listed, costs)
         return cls(start, listed, costs, caps, len(sites), problem.distances.client_order)
+
+    @classmethod
+    def without_clients(cls, n_sites: int) -> "Core":
+        """A core on which a search sees only opening costs and rules."""
+        none = np.empty(0, np.int64)
+        return cls(np.zeros(1, np.int64), none.astype(np.int32), np.empty(0), np.empty(0), n_sites, none)
 
     @property
     def n_clients(self) -> int:

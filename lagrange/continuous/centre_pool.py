@@ -45,7 +45,7 @@ class CentrePool(WorkingSet):
         """Improve the multipliers of the p-median LP over the pool's points."""
         super().optimise(iterations, tolerance, stop)
         self.gains = self.core.gains(self.multipliers)
-        self.threshold = float(np.partition(self.gains, -self.p)[-self.p])
+        self.threshold = self.rules.price(self.gains)
 
     def certify(self, loss: float, stop: Callable[[], bool]) -> Certificate | None:
         """A bound for the whole problem, of which the box search gives away about `loss`."""

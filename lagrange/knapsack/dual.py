@@ -9,8 +9,9 @@ from ...data.capacities import loads_of
 from ...data.distances.base import weigh
 from ...data.problem import Problem
 from ...data.runtime.threads import parallel_map
+from ...data.site_rules import SiteRules
 from ...data.solution import Certificate
-from ..bound import best_sites, certify_multipliers
+from ..bound import certify_multipliers
 from .relaxation import KnapsackRelaxation
 from .volume import Volume
 
@@ -82,14 +83,13 @@ class KnapsackDual:
     @property
     def threshold(self) -> float:
         """The gain at which a site is worth opening."""
-        free, gains = self.p - len(self.problem.existing), np.delete(self.gains, self.problem.existing)
-        return float(np.partition(gains, -free)[-free]) if free else np.inf
+        return SiteRules.of(self.problem, self.p).price(self.gains)
 
     def certify(self) -> Certificate:
         """Price every site at the present multipliers, which gives a bound for the whole problem."""
         self._relaxation.price(self.multipliers)
         self.gains = price_all_sites(self.problem, self.p, self.multipliers, self._relaxation.threshold)
-        chosen = best_sites(-self.gains, self.p, self.problem.existing)
+        chosen = SiteRules.of(self.problem, self.p).best(self.gains)
         self.value = float(self.multipliers.sum() - self.gains[chosen].sum())
         return certify_multipliers(self.problem, self.p, self.multipliers, -self.gains)
 

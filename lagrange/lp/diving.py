@@ -7,58 +7,80 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
 from ...data.runtime.jit import kernel
-from ...data.sparse.core import CLOSED, OPEN, Core, States
+from ...data.site_rules import CLOSED, OPEN, SiteRules, States
+from ...data.sparse.core import Core
 from .relaxation import Point, Relaxation
 
-# Each step opens this share of the fractional medians, after this many iterations.
-SHARE, ITERATIONS = 0.22, 30
-# A site that the LP has decided is fixed once its gain is this far from the price of a median, relatively.
-MARGIN = 0.05
 
+class Dives:
+    """A dive's tuning."""
 
-def round_openness(openness: Floats, p: int) -> Flags:
-    is_open = np.zeros(len(openness), np.bool_)
-    is_open[np.argsort(-openness, kind="stable")[:p]] = True
-    return is_open
+    # Each step opens this share of the fractional medians, after this many iterations. Smaller steps end better, later.
+    SHARE, ITERATIONS = 0.22, 30
+    # A y within this of 0 or 1 is not in doubt, and one above SURE is as good as 1.
+    DOUBT, SURE = 0.05, 0.99
+    # A site that the LP has decided is fixed once its gain is this far from what it takes to open, relatively.
+    MARGIN = 0.05
+    # Long steps suit an LP that must change much, and short ones an LP whose gap is tiny. So each dive draws its
+    # balance from this one down to so many halvings below it.
+    BALANCE, HALVINGS = 0.1, 3
+    # So many candidates are looked at for each site that is wanted, since neighbours of a chosen one are passed over.
+    CANDIDATES = 3
 
 
 def dive(
-    core: Core, p: int, point: Point, states: States, noise: float, rng: np.random.Generator, stop: Callable[[], bool]
+    core: Core,
+    rules: SiteRules,
+    point: Point,
+    states: States,
+    noise: float,
+    rng: np.random.Generator,
+    stop: Callable[[], bool],
 ) -> tuple[Flags, int]:
-    """p sites that respect `states`, and the work done. More `noise` gives sites of lower y a chance."""
+    """Sites that respect `states` and the count, and the work done. More `noise` gives sites of lower y a chance.
+
+    The last rounding may break a rule, which swap search then mends.
+    """
     is_open, names = np.zeros(core.n_sites, np.bool_), np.arange(core.n_sites)
-    # Long steps suit an LP that must change much, and short ones an LP whose gap is tiny.
-    balance, work, epochs = 0.1 * 2 ** -rng.uniform(0, 3), 10 * len(core.costs), 2
+    balance, work, epochs = Dives.BALANCE * 2 ** -rng.uniform(0, Dives.HALVINGS), 10 * len(core.costs), 2
     while True:
         is_open[names[states == OPEN]] = True
-        part = core.restrict(states, point.multipliers)
+        part, rules = core.restrict(states, point.multipliers), rules.restrict(states)
         core, names, point = part.core, names[part.sites], point.part(part.clients, part.sites)
-        left = p - int(is_open.sum())
-        if not 0 < left < core.n_sites or not core.n_clients or stop():
+        if rules.decided or not core.n_clients or stop():
             break
-        lp = Relaxation(core, left, replace(point, balance=balance))
+        lp = Relaxation(core, rules, replace(point, balance=balance))
         for _ in range(epochs):
-            lp.advance(ITERATIONS)
+            lp.advance(Dives.ITERATIONS)
         point, work, epochs = lp.point, work + lp.work, 1
-        states = _next_fixings(lp, noise, rng)
-        if not 0 < (states == OPEN).sum() <= left <= (states != CLOSED).sum():
+        if (following := _next_fixings(lp, noise, rng)) is None:
             break
-    is_open[names[round_openness(point.openness, left)]] = True
+        states = following
+    is_open[names[rules.rounded(point.openness)]] = True
     return is_open, work
 
 
-def _next_fixings(lp: Relaxation, noise: float, rng: np.random.Generator) -> States:
-    """Open some fractional sites that are far apart, and fix what is clear. Nothing, if the LP is integral."""
-    y, states = lp.point.openness, np.zeros(lp.core.n_sites, np.int8)
-    fractional = np.flatnonzero((y > 0.05) & (y < 0.95))
-    if len(fractional):
-        order = fractional[np.argsort(-(y[fractional] + noise * rng.gumbel(size=len(fractional))))]
-        count = max(1, int(SHARE * y[fractional].sum()))
-        states[_strangers(lp.core, lp.point.multipliers, order[: 3 * count])[:count]] = OPEN
-        price = np.partition(lp.gains, -lp.p)[-lp.p]
-        states[(y > 0.99) & (lp.gains > price * (1 + MARGIN))] = OPEN
-        states[(y == 0) & (lp.gains < price * (1 - MARGIN))] = CLOSED
-    return states
+def _next_fixings(lp: Relaxation, noise: float, rng: np.random.Generator) -> States | None:
+    """Open some fractional sites that are far apart, and fix what is clear. None if the LP is integral, or stuck."""
+    y, rules, states = lp.point.openness, lp.rules, lp.rules.states
+    fractional = np.flatnonzero((y > Dives.DOUBT) & (y < 1 - Dives.DOUBT))
+    if not len(fractional):
+        return None
+    order = fractional[np.argsort(-(y[fractional] + noise * rng.gumbel(size=len(fractional))))]
+    count = max(1, int(Dives.SHARE * y[fractional].sum()))
+    states[_strangers(lp.core, lp.point.multipliers, order[: Dives.CANDIDATES * count])[:count]] = OPEN
+    price = rules.price(lp.net_gains)
+    margins = Dives.MARGIN * np.abs(price + rules.charges(lp.prices))
+    states[(y > Dives.SURE) & (lp.net_gains > price + margins)] = OPEN
+    states[(y == 0) & (lp.net_gains < price - margins)] = CLOSED
+    if not len(rules.rows):
+        return states if rules.may_allow(states) else None
+    # Where those choices together break a rule, the first alone is tried, and then its opposite.
+    alone = (np.arange(len(y)) == order[0]).astype(np.int8)
+    for tried in (states, alone * OPEN, alone * CLOSED):
+        if rules.may_allow(completed := tried + rules.implied(tried)):
+            return completed
+    return None
 
 
 def _strangers(core: Core, multipliers: Floats, order: Ints) -> Ints:

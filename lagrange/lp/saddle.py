@@ -1,7 +1,11 @@
 """Kernels of the primal-dual iteration on a core.
 
-The LP relaxation is the saddle point of  sum_j m_j - sum_i y_i * gain_i(m),  where gain_i = sum_j max(0, m_j - c_ij),
-over multipliers m at most the caps, and 0 <= y <= 1 summing to p. No assignment variable is ever stored.
+The LP relaxation is the saddle point of
+
+    sum_j m_j - sum_r price_r * end_r - sum_i y_i * (gain_i - charge_i),
+
+where gain_i = sum_j max(0, m_j - c_ij), and charge_i is the site's opening cost plus what it pays for the rules. The
+multipliers m are at most the caps, and 0 <= y <= 1 sums to a count that is allowed. No assignment is ever stored.
 """
 
 import numpy as np
@@ -12,14 +16,22 @@ from ...data.runtime.jit import kernel, search_kernel
 from ...data.sparse.core import Lists
 
 ONE = np.uint64(1)
-# Rows of the tables that hold the iteration's state for clients and for sites.
-VALUE, STEP, TOTAL, LAST_GAIN = range(4)
-# Those two tables, the sites' gains from each share of the clients, and the price of a median in an array of one.
-State = tuple[Floats, Floats, Floats, Floats]
+# Rows of the tables that hold the iteration's state: three for clients, six for sites and six for rules.
+VALUE, STEP, TOTAL = range(3)
+LAST_GAIN, COST, CHARGE = range(3, 6)
+LOW, HIGH, SUM = range(3, 6)
+# Those tables, the sites' gains from each share of the clients, and the price of a median in an array of one.
+State = tuple[Floats, Floats, Floats, Floats, Floats]
+# The fewest and the most sites that open, and the site, rule and coefficient of each entry of the rules.
+Choice = tuple[int, int, Ints, Ints, Floats]
 # The counters of `iterate`: iterations done, shares done, and from CLAIMS on, how often each share was taken.
 ITERATIONS, FINISHED, CLAIMS = range(3)
 # How often a waiting thread looks at a counter before it gives up its core.
 LONGEST_WAIT = 200_000
+# The search for the price of a median ends at this relative error in the count, or after this many tries.
+COUNT_ERROR, MOST_TRIES = 1e-9, 200
+# A client feels the sites that cost up to this share of its scale above its multiplier: it may soon reach them.
+FELT = 0.02
 
 
 @search_kernel
@@ -44,20 +56,45 @@ def move_multipliers(lists: Lists, first: int, last: int, clients: Floats, openn
 
 
 @search_kernel
-def move_openness(sites: Floats, gains: Floats, p: int, price: float) -> float:
-    """Step y along the extrapolated gains, and project it onto sum y = p. Returns the price of a median."""
-    count = sites.shape[1]
+def move_prices(choice: Choice, rules: Floats, sites: Floats) -> None:
+    """Raise the price of each rule that y breaks, and lower that of each with room. Then renew the sites' charges."""
+    _, _, site_of, rule_of, values = choice
+    for rule in range(rules.shape[1]):
+        rules[SUM, rule] = 0.0
+    for entry in range(len(values)):
+        rules[SUM, rule_of[entry]] += values[entry] * sites[VALUE, site_of[entry]]
+        sites[CHARGE, site_of[entry]] = sites[COST, site_of[entry]]
+    for rule in range(rules.shape[1]):
+        price, step, total = rules[VALUE, rule], rules[STEP, rule], rules[SUM, rule]
+        above, below = price + step * (total - rules[HIGH, rule]), price + step * (total - rules[LOW, rule])
+        rules[VALUE, rule] = max(above, 0.0) + min(below, 0.0)
+        rules[TOTAL, rule] += rules[VALUE, rule]
+    for entry in range(len(values)):
+        sites[CHARGE, site_of[entry]] += values[entry] * rules[VALUE, rule_of[entry]]
+
+
+@search_kernel
+def move_openness(sites: Floats, gains: Floats, fewest: int, most: int, price: float) -> float:
+    """Step y along the extrapolated net gains, and project it onto the counts allowed. Returns a median's price."""
+    count, p, binds = sites.shape[1], most, True
     for site in range(count):
-        sites[VALUE, site] += sites[STEP, site] * (2 * gains[site] - sites[LAST_GAIN, site])
-        sites[LAST_GAIN, site] = gains[site]
+        net_gain = gains[site] - sites[CHARGE, site]
+        sites[VALUE, site] += sites[STEP, site] * (2 * net_gain - sites[LAST_GAIN, site])
+        sites[LAST_GAIN, site] = net_gain
+    if fewest < most:
+        total = 0.0
+        for site in range(count):
+            total += min(max(sites[VALUE, site], 0.0), 1.0)
+        p, binds = fewest if total < fewest else most, not fewest <= total <= most
+        price = price if binds else 0.0
     low, high, stride = -np.inf, np.inf, 1e-4 * abs(price) + 1e-300
-    for _ in range(200):
+    for _ in range(MOST_TRIES if binds else 0):
         excess, slope = -float(p), 0.0
         for site in range(count):
             y = sites[VALUE, site] - sites[STEP, site] * price
             excess += min(max(y, 0.0), 1.0)
             slope += sites[STEP, site] if (y > 0) & (y < 1) else 0.0
-        if abs(excess) < 1e-9 * p:
+        if abs(excess) < COUNT_ERROR * p:
             break
         low, high = (price, high) if excess > 0 else (low, price)
         newton = price + excess / slope if slope > 0 else np.inf
@@ -75,14 +112,14 @@ def move_openness(sites: Floats, gains: Floats, p: int, price: float) -> float:
 
 
 @kernel
-def iterate(lists: Lists, cuts: Ints, state: State, p: int, count: int, counters: Ints, own_share: int) -> bool:
+def iterate(lists: Lists, cuts: Ints, state: State, choice: Choice, count: int, counters: Ints, own_share: int) -> bool:
     """Take part in `count` iterations. Returns False after a long wait for another thread; call it again then.
 
     Waking a thread for each iteration would cost a good part of one, so the threads meet at shared counters. Each
     takes any share of the clients that is unclaimed, its own first, and whoever finishes the last one moves y.
     The outcome is the same however many threads come.
     """
-    clients, sites, gains, price = state
+    clients, sites, rules, gains, price = state
     shares, waited, known = len(gains), 0, -1
     while waited < LONGEST_WAIT:
         iteration = fetch_and_add(counters, ITERATIONS, 0)
@@ -101,7 +138,8 @@ def iterate(lists: Lists, cuts: Ints, state: State, p: int, count: int, counters
                 for other in range(1, shares):
                     for site in range(gains.shape[1]):
                         gains[0, site] += gains[other, site]
-                price[0] = move_openness(sites, gains[0], p, price[0])
+                move_prices(choice, rules, sites)
+                price[0] = move_openness(sites, gains[0], choice[0], choice[1], price[0])
                 fetch_and_add(counters, ITERATIONS, 1)
     return False
 
@@ -136,7 +174,7 @@ def measure_coupling(
     pairs = 0
     for client in range(np.uint64(first), np.uint64(last)):
         entry, end, felt = start[client], start[client + ONE], 0.0
-        while entry < end and costs[entry] <= multipliers[client] + 0.02 * scale[client]:
+        while entry < end and costs[entry] <= multipliers[client] + FELT * scale[client]:
             felt += pace[sites[entry]]
             mass[sites[entry]] += scale[client]
             entry += ONE

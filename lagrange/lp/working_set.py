@@ -1,4 +1,4 @@
-"""The LP relaxation of the whole p-median problem: a working set of sites, renewed by pricing the others."""
+"""The LP relaxation of the whole problem: a working set of sites, renewed by pricing the others."""
 
 from collections.abc import Callable
 
@@ -6,22 +6,37 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.problem import Problem
+from ...data.site_rules import SiteRules
 from ...data.solution import Certificate
-from ...data.sparse.core import FREE, OPEN, Core
+from ...data.sparse.core import Core
 from ..bound import certify_multipliers
 from .relaxation import Point, Relaxation
 
-# For each median: the sites that a round may add, and those kept however idle they are.
-ADDED, KEPT = 3, 6
-# How far above its last value a multiplier may rise in a round, as a share of its size: at first, and at least.
-FIRST_BOX, LEAST_BOX = 0.4, 0.1
+
+class Renewal:
+    """The working set's tuning. More sites and wider boxes take fewer rounds, each of them slower."""
+
+    # For each median: the sites that a round may add, and those kept however idle they are.
+    ADDED, KEPT = 3, 6
+    # So many more in all, since with few medians a larger set costs little.
+    MORE_ADDED, MORE_KEPT = 20, 50
+    # A site is in use at this y, and idle after so many rounds out of use.
+    IN_USE, IDLE_ROUNDS = 1e-3, 2
+    # How far above its last value a multiplier may rise in a round, as a share of its size.
+    FIRST_BOX, LEAST_BOX, WIDEST_BOX = 0.4, 0.1, 4.0
+    # A box grows when its multiplier ends in this top share of it, and shrinks otherwise.
+    PRESSING, GROWTH, SHRINKAGE = 0.1, 1.5, 0.7
+    # A round starts with at least this balance, since its new sites move the multipliers.
+    LEAST_BALANCE = 0.01
+    # No multiplier's scale is below this share of what is usual for its weight.
+    LEAST_SCALE = 0.05
 
 
 def natural_scale(weights: Floats, multipliers: Floats) -> Floats:
     """Each multiplier's size, but never so small that it could not grow."""
     weights = np.where(weights > 0, weights, weights.mean() or 1.0)
     radii = (multipliers / weights)[multipliers > 0]
-    return np.maximum(multipliers, 0.05 * weights * (np.median(radii) if len(radii) else 1.0))
+    return np.maximum(multipliers, Renewal.LEAST_SCALE * weights * (np.median(radii) if len(radii) else 1.0))
 
 
 def gather_sites(problem: Problem, *groups: Ints) -> Ints:
@@ -35,14 +50,14 @@ def gather_sites(problem: Problem, *groups: Ints) -> Ints:
 class WorkingSet:
     """Call `optimise`, `price` and `renew` in turn. Only pricing all sites gives a bound for the problem."""
 
-    def __init__(self, problem: Problem, p: int, sites: Ints, multipliers: Floats, nearest_site: Ints) -> None:
-        """`sites` must hold more than p sites, and `nearest_site` is each client's nearest of all."""
-        self.problem, self.p = problem, p
+    def __init__(self, problem: Problem, p: int | None, sites: Ints, multipliers: Floats, nearest_site: Ints) -> None:
+        """`sites` must hold a solution and some more, and `nearest_site` is each client's nearest of all."""
+        self.problem, self.fixed_count = problem, p
         self.sites = gather_sites(problem, sites, problem.existing)
-        self.multipliers = multipliers
+        self.multipliers, self.prices = problem.capped(multipliers), np.zeros(len(problem.rules))
         #: The fractional y of every site of the problem.
         self.openness = np.zeros(problem.n_sites)
-        self.openness[self.sites] = p / len(self.sites)
+        self.openness[self.sites] = (p or 0) / len(self.sites)
         #: The gain of every site when it was last priced.
         self.gains = np.zeros(problem.n_sites)
         #: These enclose the LP value of the working set, which is no bound for the problem.
@@ -52,63 +67,82 @@ class WorkingSet:
         #: Whether `gains` are those of all sites at the present multipliers.
         self.fully_priced = False
         self.work = 0
-        self._balance, self._box = 0.1, np.full(problem.n_clients, FIRST_BOX)
-        self._resume = multipliers
+        self._balance, self._box = Point.balance, np.full(problem.n_clients, Renewal.FIRST_BOX)
+        self._resume = self.multipliers
         self._idle = np.zeros(problem.n_sites, np.int64)
         # A client near each site, so that sites can be told apart by region whatever the kind of distance.
         self._home = np.arange(problem.n_sites) % problem.n_clients
         self._home[nearest_site] = np.arange(problem.n_clients)
 
     @property
+    def rules(self) -> SiteRules:
+        return SiteRules.of(self.problem, self.fixed_count)
+
+    @property
+    def p(self) -> int:
+        """The number of medians, or about how many the LP opens where that is free."""
+        return self.fixed_count or max(1, round(self.openness.sum()))
+
+    @property
+    def net_gains(self) -> Floats:
+        return self.gains - self.rules.charges(self.prices)
+
+    @property
     def point(self) -> Point:
-        return Point(self.multipliers, self.openness, natural_scale(self.problem.weights, self.multipliers))
+        scale = natural_scale(self.problem.weights, self.multipliers)
+        return Point(self.multipliers, self.openness, scale, prices=self.prices)
 
     def optimise(self, iterations: int, tolerance: float, stop: Callable[[], bool]) -> None:
         """Iterate on the working set, with the multipliers kept in a box so that the clients' lists stay short."""
-        scale, existing = natural_scale(self.problem.weights, self._resume), self.problem.existing
+        scale, rules = natural_scale(self.problem.weights, self._resume), self.rules.subset(self.sites)
         caps = self._resume + self._box * scale
         self.core = Core.of(self.problem, self.sites, caps)
-        part = self.core.restrict(np.where(np.isin(self.sites, existing), OPEN, FREE).astype(np.int8), self._resume)
-        start = Point(self._resume, self.openness[self.sites], scale, self._balance).part(part.clients, part.sites)
-        lp = Relaxation(part.core, self.p - len(existing), start)
+        part = self.core.restrict(rules.states, self._resume)
+        start = Point(self._resume, self.openness[self.sites], scale, self._balance, self.prices)
+        lp = Relaxation(part.core, rules.restrict(rules.states), start.part(part.clients, part.sites))
         while lp.iterations < iterations and lp.upper - lp.lower > tolerance and not stop():
             lp.advance()
         self.work, self.fully_priced = self.work + lp.work, False
-        self.lower, self.upper, self._balance = lp.lower + part.settled, lp.upper + part.settled, max(lp.balance, 0.01)
-        self.multipliers, self._resume = part.caps.copy(), part.caps.copy()
+        self.lower, self.upper = lp.lower + part.settled, lp.upper + part.settled
+        self.multipliers, self._resume, self.prices = part.caps.copy(), part.caps.copy(), lp.prices
         self.multipliers[part.clients], self._resume[part.clients] = lp.multipliers, lp.point.multipliers
-        self.openness[existing], self.openness[self.sites[part.sites]] = 1, lp.point.openness
-        near_cap = self._resume >= caps - 0.1 * self._box * scale
-        self.pressed = bool(near_cap.any())
-        self._box = np.where(near_cap, np.minimum(1.5 * self._box, 4.0), np.maximum(0.7 * self._box, LEAST_BOX))
+        self.openness[self.problem.existing], self.openness[self.sites[part.sites]] = 1, lp.point.openness
+        # A multiplier that stands at its client's unserved cost is not held back by the box.
+        near_cap = (self._resume >= caps - Renewal.PRESSING * self._box * scale) & (caps <= self.core.caps)
+        self.pressed, self._balance = bool(near_cap.any()), max(lp.balance, Renewal.LEAST_BALANCE)
+        self._box *= np.where(near_cap, Renewal.GROWTH, Renewal.SHRINKAGE)
+        self._box = np.clip(self._box, Renewal.LEAST_BOX, Renewal.WIDEST_BOX)
 
     def price(self) -> Certificate:
-        reduced = self.problem.reduced_costs(self.multipliers)
-        self.gains, self.fully_priced = -reduced, True
-        return certify_multipliers(self.problem, self.p, self.multipliers, reduced)
+        """Price every site, which gives a bound."""
+        self.gains, self.fully_priced = -self.problem.reduced_costs(self.multipliers), True
+        return self._certificate()
 
     def price_some(self, sites: Ints) -> float:
         """Price the working set and these sites only. The value is an estimate, not a bound."""
-        sites = gather_sites(self.problem, sites, self.sites)
+        sites = np.flatnonzero(self.rules.flags(np.concatenate([sites, self.sites])))
         self.gains, self.fully_priced = np.zeros(self.problem.n_sites), False
         self.gains[sites] = -self.problem.reduced_costs(self.multipliers, sites)
-        return certify_multipliers(self.problem, self.p, self.multipliers, -self.gains).bound
+        return self._certificate().bound
+
+    def _certificate(self) -> Certificate:
+        return certify_multipliers(self.problem, self.fixed_count, self.multipliers, -self.gains, self.prices)
 
     def renew(self) -> None:
         """Add the best violated site of each cell of the working set, and drop the sites that stay idle."""
-        sites, gains = self.sites, self.gains
-        left = self.p - len(self.problem.existing)
-        price = np.partition(gains[sites[~np.isin(sites, self.problem.existing)]], -left)[-left]
+        sites, gains, p = self.sites, self.net_gains, self.p
+        price = self.rules.subset(sites).price(gains[sites])
         wanted = gains > price
         wanted[sites] = False
         violated = np.flatnonzero(wanted)
         violated = violated[np.argsort(-gains[violated], kind="stable")]
         best = violated[np.sort(np.unique(self._cells(violated), return_index=True)[1])]
-        added = np.concatenate([best[: ADDED * self.p + 20], violated[: self.p // 2 + 5]])
-        self._idle[sites] = np.where(self.openness[sites] > 1e-3, 0, self._idle[sites] + 1)
+        # The very best come in even where they share a cell.
+        added = np.concatenate([best[: Renewal.ADDED * p + Renewal.MORE_ADDED], violated[: p // 2 + 5]])
+        self._idle[sites] = np.where(self.openness[sites] > Renewal.IN_USE, 0, self._idle[sites] + 1)
         self._idle[added] = 0
-        idle = sites[(self._idle[sites] >= 2) & (gains[sites] < price)]
-        dropped = idle[np.argsort(gains[idle])][: max(0, len(sites) - KEPT * self.p - 50)]
+        idle = sites[(self._idle[sites] >= Renewal.IDLE_ROUNDS) & (gains[sites] < price)]
+        dropped = idle[np.argsort(gains[idle])][: max(0, len(sites) - Renewal.KEPT * p - Renewal.MORE_KEPT)]
         self.openness[dropped] = 0
         self.sites = gather_sites(self.problem, sites[~np.isin(sites, dropped)], added)
 

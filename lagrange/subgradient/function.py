@@ -5,7 +5,7 @@ import numpy as np
 from ...data.arrays import Flags, Floats, Ints
 from ...data.runtime.jit import kernel
 from ...data.runtime.threads import parallel_map, thread_count
-from ..bound import best_sites
+from ...data.site_rules import SiteRules
 from .columns import Columns, Store
 
 # Below this many entries, handing work to another thread costs more than it saves.
@@ -42,7 +42,7 @@ class PartialLagrangean:
 
     def evaluate(self) -> tuple[float, Floats]:
         """The function's value and a subgradient: for each client, 1 less the open sites that serve it."""
-        opened = best_sites(self.reduced, self.p, self.problem.existing)
+        opened = SiteRules.of(self.problem, self.p).best(-self.reduced)
         value = float(self.multipliers.sum() + self.reduced[opened].sum())
         return value, (1 - self._times_served(opened)).astype(np.float64)
 

@@ -1,4 +1,4 @@
-"""Reduced-cost fixing: a site whose opposite choice already costs too much is settled."""
+"""Fixing: a site whose opposite choice already costs too much, or breaks a rule, is settled."""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.sparse.core import CLOSED, FREE, OPEN, States
-from ..bound import rounding_allowance
+from ...data.site_rules import CLOSED, FREE, NO_SITES, OPEN, SiteRules, States
+from ..bound import ROUNDING_MARGIN, safe_net_gains, safe_value
+
+# A search aims at this share of the gap asked for, and never at less than LEAST_GAP, which rounding errors could hide.
+GAP_SHARE, LEAST_GAP = 0.999, 1e-9
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,10 @@ class Fixing:
     #: The least value among the choices that the fixings rule out.
     excluded: float
 
+    @classmethod
+    def of_nothing(cls, value: float) -> "Fixing":
+        return cls(value, NO_SITES, NO_SITES, math.inf)
+
     def applied_to(self, states: States) -> States:
         states = states.copy()
         states[self.to_open], states[self.to_close] = OPEN, CLOSED
@@ -28,23 +35,40 @@ class Fixing:
 
 def enough_to_prune(objective: float, gap: float, integral: bool) -> float:
     """The value at which a part of the search holds nothing that beats `objective` by more than `gap`."""
-    wanted = objective * (1 - max(0.999 * gap, 1e-9))
-    return math.ceil(wanted) - 1 + 1e-5 + 1e-15 * wanted if integral else wanted
+    wanted = objective * (1 - max(GAP_SHARE * gap, LEAST_GAP))
+    return math.ceil(wanted) - 1 + 10 * ROUNDING_MARGIN + 1e-15 * wanted if integral else wanted
 
 
-def fix_sites(multipliers: Floats, gains: Floats, states: States, p: int, enough: float) -> Fixing:
-    """`gains` must be right for every site that is not closed."""
-    free, opened = np.flatnonzero(states == FREE), states == OPEN
-    left = p - int(opened.sum())
-    free = free[np.argsort(-gains[free], kind="stable")]
-    chosen, rest = free[:left], free[left:]
-    gained = float(gains[opened].sum() + gains[chosen].sum())
-    value = float(multipliers.sum()) - gained - rounding_allowance(multipliers, gained, p + 2)
-    if value >= enough or not len(chosen) or not len(rest):
-        return Fixing(value, free[:0], free[:0], math.inf)
-    if_closed, if_opened = value + gains[chosen] - gains[rest[0]], value + gains[chosen[-1]] - gains[rest]
+def is_decided(rules: SiteRules, states: States) -> bool:
+    """Whether the count leaves no choice among the free sites."""
+    opened, free = np.count_nonzero(states == OPEN), np.count_nonzero(states == FREE)
+    return bool(not free or opened >= rules.most or opened + free <= rules.fewest)
+
+
+def fix_sites(
+    rules: SiteRules, states: States, multipliers: Floats, prices: Floats, gains: Floats, enough: float
+) -> Fixing:
+    """Bound the solutions that respect `states`, and fix what can be. `gains` of closed sites are not read."""
+    net = safe_net_gains(rules, multipliers, prices, gains)
+    free, opened = np.flatnonzero(states == FREE), net[states == OPEN]
+    free = free[np.argsort(-net[free], kind="stable")]
+    fewest, most = rules.fewest - len(opened), rules.most - len(opened)
+    count = min(max(int(np.count_nonzero(net[free] > 0)), fewest), most)
+    chosen, rest = free[:count], free[count:]
+    value = safe_value(rules, multipliers, prices, np.concatenate([opened, net[chosen]]), spare=2)
+    if value >= enough or is_decided(rules, states):
+        return Fixing.of_nothing(value)
+    # A site that closes makes room for the best one left out, and one that opens may displace the worst one chosen.
+    best_out, worst_in = net[rest[:1]].max(initial=-np.inf), net[chosen[-1:]].min(initial=np.inf)
+    best_out = max(best_out, 0) if count > fewest else best_out
+    worst_in = min(worst_in, 0) if count < most else worst_in
+    opposite = np.concatenate([value + net[chosen] - best_out, value + worst_in - net[rest]])
     # The marginal pair stays free, so that a node is only ever decided by a branch, and then gets a bound of its own.
-    if_closed[-1] = if_opened[0] = -math.inf
-    opposite = np.concatenate([if_closed, if_opened])
+    opposite[max(count - 1, 0) : count + 1] = -math.inf
+    fixed = np.zeros(len(states), np.int8)
+    fixed[chosen[opposite[:count] >= enough]], fixed[rest[opposite[count:] >= enough]] = OPEN, CLOSED
+    if len(rules.rows):
+        with_implied = np.where(fixed == FREE, rules.implied(states), fixed)
+        fixed = fixed if is_decided(rules, states + with_implied) else with_implied
     excluded = float(opposite.min(initial=math.inf, where=opposite >= enough))
-    return Fixing(value, np.sort(chosen[if_closed >= enough]), np.sort(rest[if_opened >= enough]), excluded)
+    return Fixing(value, np.flatnonzero(fixed == OPEN), np.flatnonzero(fixed == CLOSED), excluded)

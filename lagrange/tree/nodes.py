@@ -1,20 +1,41 @@
 """One node of the branch and bound: its LP, the multipliers that will stand in the proof, and its fixings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.packed_multipliers import pack_offsets
-from ...data.sparse.core import FREE, OPEN, Core, Restriction, States
+from ...data.site_rules import FREE, OPEN, SiteRules, States
+from ...data.sparse.core import Core, Restriction
+from ..bound import named_prices
 from ..lp.relaxation import Point, Relaxation
-from .fixing import Fixing, fix_sites
+from .fixing import Fixing, fix_sites, is_decided
 
-NODE_ITERATIONS = 600
-# A child's multipliers are near its parent's, so they start with shorter steps than the root's.
-NODE_BALANCE = 0.05
+
+class NodeEffort:
+    """How hard a node's LP is solved. More gives fewer nodes, each of them slower."""
+
+    ITERATIONS, BETWEEN_LOOKS = 600, 30
+    # An LP that cannot prune its node is left once its own gap is this share of what it falls short by.
+    SHORTFALL = 0.15
+    # A child's multipliers are near its parent's, so they start with shorter steps than the root's.
+    BALANCE = 0.05
+    # Multipliers are stored in whole steps, and coarse steps pack well. A step is this many times a client's share of
+    # the node's distance from pruning, at a leaf and elsewhere. It is refined while it loses a leaf its margin.
+    LEAF_STEP, INNER_STEP, REFINEMENTS = 2.0, 0.2, (1, 8, 64, 512)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The solutions under a node: those that respect `states` and `rules`, whose count a branch may have narrowed."""
+
+    rules: SiteRules
+    states: States
+    #: Whether a branch on the count is still worth a trial. Those come before any branch on a site.
+    may_count: bool = False
 
 
 @dataclass(eq=False)
@@ -22,40 +43,48 @@ class Node:
     fixing: Fixing
     #: A bound for the solutions under this node: its own value, or its parent's if that is higher.
     value: float
-    packed: dict[str, Any] | None
+    #: The node's multipliers and prices as the proof holds them; empty where they add nothing.
+    evidence: dict[str, Any] = field(default_factory=dict)
     #: What is needed to branch, dropped once that is done or needless.
-    states: States | None
-    point: Point | None
-    work: int
-    branch: int = -1
+    part: Part | None = None
+    point: Point | None = None
+    work: int = 0
+    #: The site that the children open and close, or else the count that the first may not pass and the second must.
+    branch: int | None = None
+    count: int | None = None
     children: tuple["Node", ...] = ()
 
 
-def solve_node(core: Core, p: int, base: Floats, states: States, start: Point, enough: float, floor: float) -> Node:
+def solve_node(core: Core, base: Floats, part: Part, start: Point, enough: float, floor: float) -> Node:
     """`base` are the certificate's multipliers, and `floor` is the parent's value."""
-    part, left = core.restrict(states, start.multipliers), p - int((states == OPEN).sum())
-    multipliers, openness, work = part.caps.copy(), (states == OPEN).astype(float), len(core.costs)
-    if 0 < left < len(part.sites):
-        lp = relax(part, left, start, enough, NODE_ITERATIONS)
-        work += lp.work
-        multipliers[part.clients], openness[part.sites], value = lp.multipliers, lp.openness, lp.lower + part.settled
+    rules, states = part.rules, part.states
+    if not rules.may_allow(states):
+        return Node(Fixing.of_nothing(math.inf), math.inf)
+    left = core.restrict(states, start.multipliers)
+    multipliers, openness, work = left.caps.copy(), (states == OPEN).astype(float), len(core.costs)
+    if is_decided(rules, states):
+        openness[states == FREE] = openness.sum() < rules.most
+        multipliers, prices = core.serve(openness > 0)[1], np.zeros(len(rules.rows))
+        value = float(multipliers.sum() + rules.costs[openness > 0].sum())
     else:
-        openness[part.sites] = left > 0
-        multipliers = core.serve(openness > 0)[1]
-        value = float(multipliers.sum())
-    # Coarse steps pack well. They are refined while they lose the margin by which the node is pruned.
-    coarse = max(abs(value - enough), 1e-12 * enough) / len(base) * (2.0 if value >= enough else 0.2)
+        lp, value = relax(left, part, start, enough, NodeEffort.ITERATIONS)
+        multipliers[left.clients], openness[left.sites], prices = lp.multipliers, lp.openness, lp.prices
+        work += lp.work
+    share = max(abs(value - enough), 1e-12 * enough) / len(base)
+    coarse = share * (NodeEffort.LEAF_STEP if value >= enough else NodeEffort.INNER_STEP)
     finest = max(1e-15 * float(max(multipliers.max(), base.max())), 1e-300)
-    for step in (max(coarse / 8**k, finest) for k in range(4)):
-        offsets = _whole_steps(multipliers, base, step, part.caps)
+    for step in (max(coarse / divisor, finest) for divisor in NodeEffort.REFINEMENTS):
+        offsets = _whole_steps(multipliers, base, step, left.caps)
         stored, gains = base + step * offsets, np.zeros(core.n_sites)
-        gains[part.sites] = part.core.gains(stored[part.clients])
-        fixing = fix_sites(stored, gains, states, p, enough)
+        gains[left.sites] = left.core.gains(stored[left.clients])
+        fixing = fix_sites(rules, states, stored, prices, gains, enough)
         if value < enough or fixing.value >= enough:
             break
-    packed = pack_offsets(offsets, step) if fixing.value > floor or fixing.excluded < math.inf else None
-    point = Point(multipliers, openness, start.scale, NODE_BALANCE)
-    return Node(fixing, max(fixing.value, floor), packed, fixing.applied_to(states), point, work)
+    point = Point(multipliers, openness, start.scale, NodeEffort.BALANCE, prices)
+    node = Node(fixing, max(fixing.value, floor), {}, replace(part, states=fixing.applied_to(states)), point, work)
+    if fixing.value > floor or fixing.excluded < math.inf:
+        node.evidence = {"multipliers": pack_offsets(offsets, step), "rule_multipliers": named_prices(rules, prices)}
+    return node
 
 
 def _whole_steps(multipliers: Floats, base: Floats, step: float, caps: Floats) -> Ints:
@@ -66,16 +95,13 @@ def _whole_steps(multipliers: Floats, base: Floats, step: float, caps: Floats) -
     return offsets
 
 
-def relax(part: Restriction, left: int, start: Point, enough: float, iterations: float) -> Relaxation:
-    """Iterate until the LP is known to reach `enough`, or to fall short by about what it shows."""
-    lp, target = Relaxation(part.core, left, start.part(part.clients, part.sites)), enough - part.settled
-    target += 1e-9 * enough
+def relax(left: Restriction, part: Part, start: Point, enough: float, iterations: float) -> tuple[Relaxation, float]:
+    """Iterate until the LP is seen to reach `enough`, or to fall short by about what it shows. Gives its value too."""
+    lp = Relaxation(left.core, part.rules.restrict(part.states), start.part(left.clients, left.sites))
+    settled = left.settled + float(part.rules.costs[part.states == OPEN].sum())
+    target = enough - settled + 1e-9 * enough
     while lp.lower < target and lp.iterations < iterations:
-        lp.advance(30)
-        if lp.upper - lp.lower < 0.15 * (target - lp.upper):
+        lp.advance(NodeEffort.BETWEEN_LOOKS)
+        if lp.upper - lp.lower < NodeEffort.SHORTFALL * (target - lp.upper):
             break
-    return lp
-
-
-def is_decided(states: States, p: int) -> bool:
-    return p - int((states == OPEN).sum()) in (0, int((states == FREE).sum()))
+    return lp, lp.lower + settled

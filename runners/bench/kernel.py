@@ -41,7 +41,7 @@ def measure_iteration(problem: Problem, *, p: int, threads: int) -> Row:
         point = working.point.part(np.arange(problem.n_clients), working.sites)
         core = Core.of(problem, working.sites, point.multipliers + 0.1 * point.scale)
         entries = int((core.costs < np.repeat(point.multipliers, np.diff(core.start))).sum())
-        relaxation = Relaxation(core, p, point)
+        relaxation = Relaxation(core, run.rules.subset(working.sites), point)
         seconds = _best_time(lambda: relaxation.advance(ITERATIONS)) / ITERATIONS
         numbers = np.ones(STREAM_BYTES // 8)
         shares = split_range(len(numbers), 1)

@@ -10,8 +10,9 @@ from ...data.errors import InputError, name_some
 from ...data.problem import Problem
 from ...data.result import Result, relative_gap
 from ...data.solution import CAPACITY_TOLERANCE, Solution
+from ..engine.request import choose_kind, choose_p
 from ..engine.run import Run
-from ..engine.solve import choose_kind, choose_p, solve
+from ..engine.solve import solve
 from .foreign_files import describe_solution
 from .foreign_solutions import place
 

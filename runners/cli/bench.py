@@ -66,7 +66,7 @@ def bench(
     The time limit is for each row. Absent instances are skipped.
     """
     from ..bench.papers import SUITES
-    from ..engine.solve import check_settings
+    from ..engine.request import check_settings
 
     titles = {name: table.title for name, table in SUITES.items()} | {name: own[0] for name, own in _OWN.items()}
     if suite is None:

@@ -41,7 +41,7 @@ def compare(
     The time limit is for each method, and is 30 s by default. --set q=100 goes to every method that takes q, and
     --set cls.q=100 to that one.
     """
-    from ..engine.solve import choose_kind, choose_p
+    from ..engine.request import choose_kind, choose_p
     from ..workbench.compare import COLUMNS, compare_cells, with_excess
     from ..workbench.plots import plot_comparison
 

@@ -3,7 +3,7 @@
 import inspect
 import math
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -39,12 +39,19 @@ METHODS: dict[str, dict[str, str]] = {
 }
 
 
-def find_method(name: str, kind: str) -> Method:
+# The methods that honour opening costs, unserved costs and rules. The papers' methods solve the papers' problems.
+GENERAL_METHODS = ("auto", "exact", "mip")
+
+
+def find_method(name: str, kind: str, extras: Sequence[str] = ()) -> Method:
+    """`extras` are the problem's, which the method must honour."""
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     if kind not in METHODS[name]:
         able = ", ".join(other for other, kinds in METHODS.items() if kind in kinds)
         raise InputError(f"method {name} does not solve {kind} problems; these do: {able}")
+    if extras and name not in GENERAL_METHODS:
+        raise InputError(f"method {name} cannot honour {' or '.join(extras)}; these do: {', '.join(GENERAL_METHODS)}")
     module, function = METHODS[name][kind].split(":")
     return getattr(import_module(f"..methods.{module}", __package__), function)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...data.distances.continuous import client_points
 from ...data.errors import InputError, name_some
+from ...data.kinds import KINDS
 from ...data.result import Result
 from .run import Run
 
@@ -18,6 +19,10 @@ def resume(run: Run, earlier: Result) -> None:
         if multipliers.shape != (problem.n_clients,) or not np.isfinite(multipliers).all():
             raise InputError("the start's certificate does not hold one finite multiplier for each client")
         run.start_multipliers = np.maximum(multipliers, 0) if multipliers.any() else None
+        # A rule may have changed since, so a price is kept only on an end that its rule still has.
+        rows, named = run.rules.rows, earlier.certificate.rule_multipliers
+        prices = np.array([named.get(name, 0.0) for name in rows.names], float)
+        run.start_prices = np.where(np.isfinite(rows.credits(prices)), prices, 0.0)
     if earlier.medians is None:
         _resume_centres(run, earlier)
         return
@@ -26,17 +31,17 @@ def resume(run: Run, earlier: Result) -> None:
         raise InputError(f"the start opens sites that this problem lacks: {name_some(unknown)}")
     sites = np.array([number[name] for name in earlier.medians], np.int64)
     run.start_sites = np.unique(sites)
-    if len(run.start_sites) == len(sites) == run.p and np.isin(problem.existing, sites).all():
-        if run.kind == "pmp":
-            run.offer_sites(sites, "start")
-        elif run.kind != "cpmp":
+    if len(run.start_sites) == len(sites) == (run.fixed_count or len(sites)) and np.isin(problem.existing, sites).all():
+        if KINDS[run.kind].free_centres:
             run.offer_centres(client_points(problem, run.kind)[sites], "start")
+        elif not KINDS[run.kind].capacitated:
+            run.offer_sites(sites, "start")
         elif 0 <= earlier.assignment.min() <= earlier.assignment.max() < run.p:
             run.offer_sites(sites, "start", earlier.assignment)
 
 
 def _resume_centres(run: Run, earlier: Result) -> None:
-    if run.kind in ("pmp", "cpmp"):
+    if not KINDS[run.kind].free_centres:
         raise InputError(f"the start solves {earlier.problem} and names no sites, so {run.kind} cannot resume from it")
     centres, dimension = earlier.centres, client_points(run.problem, run.kind).shape[1]
     if centres is None or centres.shape[1:] != (dimension,) or not np.isfinite(centres).all():

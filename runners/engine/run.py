@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.distances.continuous import score_centres
 from ...data.errors import NoSolutionError
+from ...data.kinds import PMP
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP, Result, relative_gap
+from ...data.site_rules import NO_SITES, SiteRules
 from ...data.solution import CAPACITY_TOLERANCE, Certificate, Solution
 
 
@@ -34,8 +36,8 @@ class Run:
     def __init__(
         self,
         problem: Problem,
-        p: int,
-        kind: str = "pmp",
+        p: int | None,
+        kind: str = PMP.name,
         *,
         gap: float = 1e-4,
         time_limit: float | None = None,
@@ -43,7 +45,9 @@ class Run:
         started: float | None = None,
         listener: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.problem, self.p, self.kind = problem, p, kind
+        """Without `p`, the number of sites is free."""
+        self.problem, self.fixed_count, self.kind = problem, p, kind
+        self.rules = SiteRules.of(problem, p)
         self.target_gap, self.time_limit = gap, time_limit
         self.rng = np.random.default_rng(seed)
         self.started = time.monotonic() if started is None else started
@@ -51,8 +55,9 @@ class Run:
         self.certificate: Certificate | None = None
         #: Multipliers to resume from, if any. They prove nothing until they are priced.
         self.start_multipliers: Floats | None = None
+        self.start_prices: Floats = np.zeros(len(problem.rules))
         #: The sites of an earlier result, which may be more or fewer than p.
-        self.start_sites: Ints = np.empty(0, np.int64)
+        self.start_sites: Ints = NO_SITES
         self.solver_bound = -math.inf
         self.trace: list[dict[str, Any]] = []
         self.stage = "start"
@@ -61,13 +66,24 @@ class Run:
         self._listener = listener
         self._lock = threading.RLock()
 
-    def child(self, problem: Problem, p: int, kind: str, *, gap: float, seconds: float = math.inf) -> "Run":
+    def child(self, problem: Problem, p: int | None, kind: str, *, gap: float, seconds: float = math.inf) -> "Run":
         """A run for an auxiliary problem. It ends with this one, and nothing it proves carries over."""
         seconds = min(seconds, self.remaining)
         limit = None if seconds == math.inf else seconds
         child = Run(problem, p, kind, gap=gap, time_limit=limit, seed=int(self.rng.integers(2**31)))
         child._parent = self
         return child
+
+    @property
+    def p(self) -> int:
+        """The number of centres. Where it is free, the incumbent's, and at least 1."""
+        return self.fixed_count or (1 if self.solution is None else max(1, len(self.sites)))
+
+    @property
+    def sites(self) -> Ints:
+        """The incumbent's sites."""
+        assert self.solution is not None and self.solution.sites is not None
+        return self.solution.sites
 
     @property
     def seconds(self) -> float:
@@ -112,9 +128,13 @@ class Run:
         self._record(source, note=remark)
 
     def offer_sites(self, sites: Ints, source: str, assignment: Ints | None = None) -> bool:
-        """Rescore p distinct sites on the true costs, and keep them if they are feasible and better."""
+        """Rescore distinct sites on the true costs, and keep them if they are feasible and better."""
         sites = np.array(sites, np.int64)
-        assert len(np.unique(sites)) == len(sites) == self.p and np.isin(self.problem.existing, sites).all(), source
+        is_open = self.rules.flags(sites)
+        assert np.count_nonzero(is_open) == len(sites) == (self.fixed_count or len(sites)), source
+        assert is_open[self.problem.existing].all(), source
+        if not self.rules.allows(is_open):
+            return False
         solution = self.problem.score(sites, None if assignment is None else np.array(assignment, np.int64))
         return solution.objective < math.inf and self._fits(solution) and self._keep(solution, source)
 
@@ -149,14 +169,16 @@ class Run:
                 raise NoSolutionError(f"no solution was found {when}; one may still exist")
             if certificate is not None and certificate.bound > solution.objective:
                 assert certificate.bound <= solution.objective * (1 + 1e-9), "a bound exceeds a solution's cost"
-                certificate = Certificate(solution.objective, certificate.multipliers, certificate.tree)
+                certificate = replace(certificate, bound=solution.objective)
             # A certificate that already proves optimality is worth more than a solver's last digits.
             checkable = self.certified_bound >= min(self.lower_bound, solution.objective * (1 - OPTIMAL_GAP))
             bound = min(self.certified_bound, solution.objective) if checkable else self.lower_bound
             gap = relative_gap(solution.objective, bound) if bounded else None
             return Result(
                 problem=self.kind,
-                p=self.p,
+                p=self.p if solution.sites is None else len(solution.sites),
+                free_count=self.fixed_count is None,
+                costs=self._costs(solution),
                 method=method,
                 status="feasible" if gap is None else "optimal" if gap <= OPTIMAL_GAP else "bounded",
                 stopped_by=self._stop_reason(),
@@ -177,11 +199,21 @@ class Run:
             return self.halted_by
         return "gap" if self.gap <= self.target_gap else "time_limit" if self.remaining == 0 else "method"
 
+    def _costs(self, solution: Solution) -> dict[str, float] | None:
+        problem = self.problem
+        if not problem.extras or solution.sites is None:
+            return None
+        served = np.flatnonzero(solution.assignment >= 0)
+        trips = problem.distances.paired(served, solution.sites[solution.assignment[served]])
+        unserved = 0.0 if problem.unserved_costs is None else problem.unserved_costs[solution.assignment < 0].sum()
+        travel, opening = (trips * problem.weights[served]).sum(), self.rules.costs[solution.sites].sum()
+        return {"travel": float(travel), "opening": float(opening), "unserved": float(unserved)}
+
     def _placement(self, solution: Solution) -> dict[str, Any]:
         if solution.sites is None:
             return {"medians": None, "centres": solution.centres, "assignment": solution.assignment}
         order = np.argsort(solution.sites)
-        sites, assignment = solution.sites[order], np.argsort(order)[solution.assignment]
+        sites, assignment = solution.sites[order], np.append(np.argsort(order), -1)[solution.assignment]
         ids = [self.problem.site_ids[s] for s in sites]
         names = self.problem.names_of(ids)
         placement = {"medians": ids, "median_names": names, "centres": None, "assignment": assignment}

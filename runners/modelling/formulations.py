@@ -10,6 +10,7 @@ from ...data.arrays import Ints
 from ...data.build.reachability import require_reachable
 from ...data.errors import InputError, NoSolutionError
 from ...data.problem import Problem
+from ...data.site_rules import SiteRules
 from ...data.solution import Certificate
 from ...data.sparse.rows import CostRows
 from ...data.wording import option
@@ -54,7 +55,9 @@ def formulate(
     forced, clients = np.searchsorted(sites, problem.existing), np.arange(problem.n_clients)
     if form == "radius":
         levels = shared_levels(rows, np.full(problem.n_clients, np.inf), forced)
-        return Formulation(radius_model(levels, sites, p, forced), None, core is None, certificate)
+        return Formulation(
+            radius_model(levels, sites, SiteRules.of(problem, p).subset(sites)), None, core is None, certificate
+        )
     if problem.capacities is not None:
         return Formulation(capacitated_model(problem, rows, sites, p, forced), clients, core is None, certificate)
     return Formulation(classical_model(rows, sites, len(clients), p, forced), clients, core is None, certificate)

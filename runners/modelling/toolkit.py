@@ -17,8 +17,8 @@ from ...models.classical import assigned_sites
 from ...models.highs import GAP_SHARE, Outcome, Status, solve_model
 from ...models.sites import open_sites
 from ...models.solvers import solve_elsewhere, write_model
+from ..engine.request import check_settings, choose_kind, choose_p
 from ..engine.run import Run
-from ..engine.solve import check_settings, choose_kind, choose_p
 from ..methods.pmp.mip import offer_model_bound
 from .formulations import formulate
 

@@ -1,12 +1,20 @@
 """The Lagrangean value of multipliers, by plain sums over distances."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import Flags, Floats, Ints
 from ...data.distances.base import reach, weigh
+from ...data.errors import VerificationError, name_some
 from ...data.problem import Problem
+from ...data.rule_rows import RULE_TOLERANCE, Rule
+
+# The unit of round-off, and how many of them a cost may err by. docs/bounds.md derives the allowance.
+UNIT, COST_ERROR = float(np.finfo(float).eps) / 2, 64
 
 
 def site_values(problem: Problem, multipliers: Floats, sites: Ints) -> Floats:
@@ -18,15 +26,121 @@ def site_values(problem: Problem, multipliers: Floats, sites: Ints) -> Floats:
     return values
 
 
-def lagrangean_value(multipliers: Floats, chosen: Floats) -> float:
-    """The multipliers' sum plus the chosen sites' values, less what floating point may have added."""
-    size, gained = float(np.abs(multipliers).sum()), float(chosen.sum())
-    unit = np.finfo(float).eps / 2
-    allowance = unit * ((len(multipliers) + len(chosen) + 64) * (size - gained) + 64 * len(chosen) * size)
-    value = float(multipliers.sum()) + gained - allowance
-    return value if math.isfinite(value) else -math.inf
+@dataclass(frozen=True)
+class Part:
+    """The solutions that open every `opened` site, otherwise only `free` ones, and from `fewest` to `most` in all."""
+
+    opened: Flags
+    free: Flags
+    fewest: int
+    most: int
+    #: What is proved for them so far.
+    bound: float = -math.inf
+
+    @classmethod
+    def whole(cls, problem: Problem, p: int | None) -> "Part":
+        existing = np.isin(np.arange(problem.n_sites), problem.existing)
+        return cls(existing, ~existing, p or 0, problem.n_sites if p is None else p)
 
 
-def plain_bound(problem: Problem, p: int, multipliers: Floats, values: Floats) -> float:
-    others = np.sort(np.delete(values, problem.existing))[: p - len(problem.existing)]
-    return lagrangean_value(multipliers, np.concatenate([values[problem.existing], others]))
+@dataclass(frozen=True)
+class Evaluation:
+    """The Lagrangean value of a part, and the terms that bound its fixings."""
+
+    value: float
+    #: Each site's value with its charges.
+    site_values: Floats
+    #: What opening a site that is left out takes off by displacing another, and what closing a chosen one adds back.
+    displaced: float
+    replacement: float
+
+
+class Terms:
+    """The opening costs and rules of some of a problem's sites, stated afresh for the verifier."""
+
+    def __init__(self, problem: Problem, sites: Ints) -> None:
+        rules, self._problem = problem.rules, problem
+        self._costs = np.zeros(len(sites)) if problem.opening_costs is None else problem.opening_costs[sites]
+        self._numbers = {rule.name: number for number, rule in enumerate(rules)}
+        self._low, self._high = np.array([widened_ends(rule) for rule in rules], float).reshape(-1, 2).T
+        columns = np.concatenate([np.empty(0, np.int64), *(rule.sites for rule in rules)])
+        values = np.concatenate([np.empty(0), *(rule.coefficients for rule in rules)])
+        starts = np.cumsum([0, *(len(rule.sites) for rule in rules)])
+        self._table = scipy.sparse.csr_array((values, columns, starts), (len(rules), problem.n_sites))[:, sites]
+        self._by_site, self._entries = self._table.T.tocsr(), self._table.tocoo()
+        self._ups, self._downs, self._sizes = self._table.maximum(0), self._table.minimum(0), abs(self._by_site)
+
+    def is_empty(self, part: Part) -> bool:
+        """Whether the count, or one rule by itself, shows that the part holds no solution."""
+        opened, possible = int(part.opened.sum()), int((part.opened | part.free).sum())
+        if max(opened, part.fewest) > min(possible, part.most):
+            return True
+        if opened == part.most or possible == part.fewest:
+            part = replace(part, opened=part.opened | part.free & (opened < part.most), free=part.free & False)
+        return bool(self._numbers) and any((room < 0).any() for room in self._room(part))
+
+    def forced(self, part: Part) -> tuple[Flags, Flags]:
+        """The free sites that one rule by itself forces open, and those that one forces closed."""
+        must_open, must_close = np.zeros((2, len(part.free)), np.bool_)
+        if self._numbers:
+            rules, sites, values = self._entries.row, self._entries.col, self._entries.data
+            above, below = (room[rules] for room in self._room(part))
+            must_open[sites[(values > np.maximum(below, 0)) | (-values > np.maximum(above, 0))]] = True
+            must_close[sites[(values > np.maximum(above, 0)) | (-values > np.maximum(below, 0))]] = True
+        return must_open & part.free, must_close & part.free
+
+    def _room(self, part: Part) -> tuple[Floats, Floats]:
+        """How far each rule's least possible sum is under its upper end, and its greatest over its lower end."""
+        settled = self._table @ part.opened
+        return self._high - (settled + self._downs @ part.free), settled + self._ups @ part.free - self._low
+
+    def evaluate(self, part: Part, multipliers: Floats, prices: Mapping[str, float], values: Floats) -> Evaluation:
+        """`values` are the sites' sums of min(0, cost - multiplier). The part must not be empty."""
+        count, size, constant = len(multipliers), float(np.abs(multipliers).sum()), 0.0
+        if prices or part.fewest < part.most or self._costs.any():
+            charges, sizes, constant = self._charges(prices)
+            errors = (count + COST_ERROR) * -values + (len(self._numbers) + 4) * sizes + COST_ERROR * size
+            values = values + charges - UNIT * errors
+        opened, ranked = values[part.opened], np.sort(values[part.free])
+        fewest, most = part.fewest - len(opened), part.most - len(opened)
+        taken = min(max(int((ranked < 0).sum()), fewest), most)
+        chosen = np.concatenate([opened, ranked[:taken]])
+        sums = (count + len(chosen) + COST_ERROR) * (size + float(np.abs(chosen).sum()))
+        value = float(self._problem.capped(multipliers).sum()) + constant + float(chosen.sum())
+        value -= UNIT * (sums + COST_ERROR * len(chosen) * size)
+        dearest_in = ranked[taken - 1] if taken else -math.inf
+        cheapest_out = ranked[taken] if taken < len(ranked) else math.inf
+        return Evaluation(
+            value if math.isfinite(value) and np.isfinite(values).all() else -math.inf,
+            values,
+            dearest_in if taken == most else max(dearest_in, 0.0),
+            cheapest_out if taken == fewest else min(cheapest_out, 0.0),
+        )
+
+    def _charges(self, named: Mapping[str, float]) -> tuple[Floats, Floats, float]:
+        """What each site pays, the magnitude of the terms in that, and what the prices add to the bound."""
+        if not named:
+            return self._costs, self._costs, 0.0
+        if unknown := [name for name in named if name not in self._numbers]:
+            raise VerificationError(f"the certificate prices rules that the problem lacks: {name_some(unknown)}")
+        prices = np.zeros(len(self._numbers))
+        prices[[self._numbers[name] for name in named]] = list(named.values())
+        credits = prices * np.where(prices > 0, self._high, np.where(prices < 0, self._low, 0))
+        if unsound := [name for name in named if not math.isfinite(credits[self._numbers[name]])]:
+            raise VerificationError(f"these rules' prices lean on an end that they do not have: {name_some(unsound)}")
+        constant = -credits.sum() - UNIT * (len(prices) + 4) * np.abs(credits).sum()
+        return self._costs + self._by_site @ prices, self._costs + self._sizes @ np.abs(prices), float(constant)
+
+
+def widened_ends(rule: Rule) -> tuple[float, float]:
+    sizes = [abs(end) for end in (rule.least, rule.most) if math.isfinite(end)]
+    slack = RULE_TOLERANCE * max(np.abs(rule.coefficients).max(initial=0.0), *sizes, 0.0)
+    return rule.least - slack, rule.most + slack
+
+
+def plain_bound(
+    problem: Problem, p: int | None, multipliers: Floats, values: Floats, prices: Mapping[str, float] | None = None
+) -> float:
+    """What the multipliers prove without branching, given every site's value."""
+    terms = Terms(problem, np.arange(problem.n_sites))
+    return terms.evaluate(Part.whole(problem, p), multipliers, prices or {}, values).value

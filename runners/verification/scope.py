@@ -8,6 +8,9 @@ from ...data.problem import Problem
 from ...data.result import Result
 from ...data.wording import option
 
+# Enough for a rule for each region of a country. A spacing between sites can make thousands.
+MOST_RULES = 100
+
 
 def describe_scope(problem: Problem, result: Result) -> tuple[str, ...]:
     """Sentences that name the problem, p, each rule that narrows the choice, and every option of the reading."""
@@ -15,7 +18,8 @@ def describe_scope(problem: Problem, result: Result) -> tuple[str, ...]:
     places = "centres anywhere" if kind.free_centres else _count(problem.n_sites, "candidate site")
     stated = "" if problem.p in (None, result.p) else f" (the input states {problem.p})"
     size = f"{_count(problem.n_clients, 'client')} and {places}"
-    lines = [f"Checked as a {kind.title} problem ({kind.name}) with p = {result.p}{stated}: {size}.", *_rules(problem)]
+    count = f"any number of sites, of which {result.p} open" if result.free_count else f"p = {result.p}"
+    lines = [f"Checked as a {kind.title} problem ({kind.name}) with {count}{stated}: {size}.", *_rules(problem)]
     if options := [_as_typed(name, value) for name, value in problem.source.items()]:
         lines.append(f"The input was read with {', '.join(options)}.")
     return tuple(lines)
@@ -30,6 +34,14 @@ def _rules(problem: Problem) -> list[str]:
         rules.append(f"No client may be served beyond the maximum distance of {distances.limit:.10g}.")
     if problem.capacities is not None:
         rules.append("No site may be loaded beyond its capacity.")
+    if problem.opening_costs is not None:
+        rules.append("Opening a site has a cost.")
+    if problem.unserved_costs is not None:
+        rules.append("A client may be left unserved, at a cost.")
+    if problem.rules:
+        listed = [f"{rule.name!r} ({rule.span})" for rule in problem.rules[:MOST_RULES]]
+        more = f", and {len(problem.rules) - MOST_RULES:,} more" * (len(problem.rules) > MOST_RULES)
+        rules.append(f"The open sites must meet {_count(len(problem.rules), 'rule')}: {', '.join(listed)}{more}.")
     if distances.rounding != "none":
         rules.append(f"Distances are rounded by the rule {distances.rounding!r}.")
     return rules

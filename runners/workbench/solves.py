@@ -6,7 +6,7 @@ from typing import Any
 from ...data.problem import Problem
 from ...data.result import Result
 from ..engine.registry import find_method, read_parameters
-from ..engine.solve import check_settings, choose_kind, choose_p
+from ..engine.request import check_settings, choose_kind, choose_p
 from .cells import Row
 
 RESULT_COLUMNS = ("objective", "lower_bound", "gap", "status", "stopped_by", "bound_source", "seconds")

@@ -13,7 +13,8 @@ from ...data.kinds import PMP
 from ...data.problem import Problem
 from ...data.result import relative_gap
 from ...lagrange.core_rules import RULES, Rule, holds
-from ..engine.solve import DEFAULT_GAP, choose_p
+from ..engine.request import choose_p
+from ..engine.solve import DEFAULT_GAP
 from .cells import Cell, Row
 from .compare import excess
 from .solves import check_request

@@ -12,12 +12,12 @@ from small_problems import SHAPES, cost_table, enumerated_optimum, small_problem
 
 import pmedian
 from pmedian import InfeasibleError, InputError, Problem
+from pmedian.data.site_rules import NO_SITES, SiteRules
 from pmedian.models import radius
 from pmedian.models.aggregated import Partition, aggregate
 from pmedian.models.highs import Status, solve_model
 from pmedian.models.levels import shared_levels
 from pmedian.models.radius import solve_radius
-from pmedian.models.sites import NO_SITES
 
 shapes, seeds = st.sampled_from(SHAPES), st.integers(0, 10**6)
 
@@ -51,8 +51,8 @@ def test_the_capped_radius_form_agrees_with_enumeration(shape, seed, chained):
     paid = [np.minimum(costs[:, sites].min(axis=1), caps).sum() for sites in choices]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(radius, "LONGEST_SUM", 2 if chained else 100)
-        choice = solve_radius(problem.cost_rows(caps), caps, p, forced=problem.existing, start=np.array(choices[0]))
-        dive = solve_radius(problem.cost_rows(caps), caps, p, forced=problem.existing, dive=True)
+        choice = solve_radius(problem.cost_rows(caps), caps, SiteRules.of(problem, p), start=np.array(choices[0]))
+        dive = solve_radius(problem.cost_rows(caps), caps, SiteRules.of(problem, p), dive=True)
     if min(paid) == math.inf:
         assert choice.status is Status.INFEASIBLE and dive.rows is None
         return
@@ -72,7 +72,7 @@ def test_clients_with_the_same_nearest_sites_share_their_levels():
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e21])
 def test_the_unit_of_cost_does_not_matter(scale):
     problem = Problem.from_matrix(np.random.default_rng(0).random((12, 9)) * scale)
-    choice, optimum = solve_radius(*all_pairs(problem), 3), enumerated_optimum(problem, 3)
+    choice, optimum = solve_radius(*all_pairs(problem), SiteRules.of(problem, 3)), enumerated_optimum(problem, 3)
     assert problem.score(choice.rows).objective / optimum == pytest.approx(1, rel=1e-9)
     assert optimum * (1 - 1e-6) <= choice.bound <= optimum
 
@@ -87,21 +87,31 @@ def test_a_no_route_cost_does_not_blur_the_proof():
 def test_a_cutoff_below_the_optimum_gives_a_bound_and_no_verdict():
     problem = Problem.from_matrix(np.random.default_rng(1).random((12, 9)))
     cutoff = 0.9 * enumerated_optimum(problem, 3)
-    choice = solve_radius(*all_pairs(problem), 3, cutoff=cutoff)
+    choice = solve_radius(*all_pairs(problem), SiteRules.of(problem, 3), cutoff=cutoff)
     assert choice.status in (Status.FEASIBLE, Status.NOTHING_FOUND) and 0.99 * cutoff < choice.bound <= cutoff
 
 
 def test_a_stopped_solve_keeps_a_solution_and_a_true_bound():
     problem, seen = Problem.from_matrix(np.random.default_rng(2).random((90, 90))), threading.Event()
     rows, caps = all_pairs(problem)
-    choice = solve_radius(rows, caps, 8, start=np.arange(8), on_solution=lambda _: seen.set(), should_stop=seen.is_set)
+    choice = solve_radius(
+        rows,
+        caps,
+        SiteRules.exactly(8, len(rows)),
+        start=np.arange(8),
+        on_solution=lambda _: seen.set(),
+        should_stop=seen.is_set,
+    )
     assert choice.status is Status.FEASIBLE and choice.bound <= problem.score(choice.rows).objective
 
 
 def test_several_threads_solve_at_once():
     problems = [Problem.from_matrix(np.random.default_rng(seed).random((10, 8))) for seed in range(12)]
     with ThreadPoolExecutor(4) as pool:
-        found = pool.map(lambda problem: problem.score(solve_radius(*all_pairs(problem), 3).rows).objective, problems)
+        found = pool.map(
+            lambda problem: problem.score(solve_radius(*all_pairs(problem), SiteRules.of(problem, 3)).rows).objective,
+            problems,
+        )
     assert list(found) == pytest.approx([enumerated_optimum(problem, 3) for problem in problems])
 
 

@@ -32,7 +32,7 @@ def solve_core_problem(
     index `core.sites`, and its bound is the core's alone.
     """
     problem, deadline = run.problem, run.seconds + seconds
-    caps, existing = np.full(problem.n_clients, np.inf), np.searchsorted(core.sites, problem.existing)
+    caps = np.full(problem.n_clients, np.inf)
 
     def offer(rows: Ints) -> None:
         run.offer_sites(core.sites[rows], "core")
@@ -40,7 +40,7 @@ def solve_core_problem(
     def cost(rows: Ints | None) -> float:
         return math.inf if rows is None else core.cost(rows)
 
-    solve = partial(solve_radius, core.rows, caps, run.p, forced=existing, on_solution=offer, options=options)
+    solve = partial(solve_radius, core.rows, caps, run.rules.subset(core.sites), on_solution=offer, options=options)
     solve = partial(solve, should_stop=lambda: run.over or run.seconds >= deadline)
     dive = solve(dive=True)
     if dive.status is Status.INFEASIBLE:

@@ -1,7 +1,6 @@
-"""The default p-median method. docs/default-method.md explains each stage.
+"""The default method where there are no capacities. docs/default-method.md explains each stage."""
 
-Budgets count work, in list entries visited, so that a run repeats exactly. A core does about 1e9 a second.
-"""
+from typing import NamedTuple
 
 from ....lagrange.lp.working_set import WorkingSet
 from ...engine.run import Run
@@ -9,49 +8,69 @@ from .dual import raise_bound, start_working_set
 from .proof import Proof
 from .search import Search, promising_sites
 
-# Branching is tried on reduced problems of up to this many pairs: a small one early, a larger one last.
-SMALL_PROOF, LARGE_PROOF = 150_000, 600_000
-# A tree grows with the number of medians in doubt, so with more than these the early one is not tried.
-FEW_MEDIANS = 50
+
+class Budgets:
+    """Work counts list entries visited, so that a run repeats exactly. A processor core does about 1e9 a second."""
+
+    # The bound aims at this part of the gap asked for: at first no finer than COARSE, and for so many more rounds
+    # if the gap then stands within NEARLY times that.
+    BOUND_SHARE, COARSE, NEARLY, FINE_ROUNDS = 0.3, 1e-5, 10, 12
+    # The first search looks at so many sites a median and besides, and ends after so many dives, or so much work,
+    # without a gain. The second looks wider and waits longer: a dive more for every two medians, up to a limit.
+    NARROW_SITES, NARROW_MORE, NARROW_REACH, NARROW_PATIENCE, NARROW_QUIET, NARROW_WORK = 5, 50, 0.5, 8, 1e9, 1e11
+    WIDE_SITES, WIDE_MORE, WIDE_REACH, WIDE_PATIENCE, WIDE_QUIET, WIDE_WORK = 8, 600, 0.7, (20, 150), 5e9, 1.5e11
+    # Branching is tried on reduced problems of up to this many pairs: a small one early, a larger one last.
+    SMALL_PROOF, LARGE_PROOF = 150_000, 600_000
+    # A tree grows with the number of medians in doubt, so with more than these the early one is not tried.
+    FEW_MEDIANS, EARLY_TREE = 50, 6e8
+    # The last tree's work doubles between these, while each doubling leaves at most this part of what was to prove.
+    FIRST_TREE, LARGEST_TREE, TREE_PAYS = 2e9, 1.6e10, 0.65
+
+
+class Stages(NamedTuple):
+    working: WorkingSet
+    search: Search
 
 
 def solve_auto(run: Run) -> None:
+    """Raise a bound, search near the LP's solution, branch while that pays, and give HiGHS the best sites."""
     if (stages := bound_and_search(run)) is None:
         return
-    working, search = stages
-    if (proof := Proof(run, working)).entries() <= LARGE_PROOF:
-        _branch_while_it_pays(proof, most=1.6e10)
+    if (proof := Proof(run, stages.working)).entries() <= Budgets.LARGE_PROOF:
+        _branch_while_it_pays(proof)
     if not run.over:
         from .core_mip import solve_elite_core
 
-        solve_elite_core(search)
+        solve_elite_core(stages.search)
 
 
-def bound_and_search(run: Run) -> tuple[WorkingSet, Search] | None:
+def bound_and_search(run: Run) -> Stages | None:
     """The stages that `auto` and `exact` share. Returns None if they end the run."""
     working = start_working_set(run)
     if working is None:
         return None
-    raise_bound(run, working, max(0.3 * run.target_gap, 1e-5))
+    raise_bound(run, working, max(Budgets.BOUND_SHARE * run.target_gap, Budgets.COARSE))
     if not run.over:
-        narrow = Search(run, working.point, promising_sites(run, working, 5 * run.p + 50), reach=0.5)
-        narrow.improve(patience=8, budget=1e11, quiet_work=1e9)
-    if run.gap < 10 * max(run.target_gap, 1e-5):
-        raise_bound(run, working, 0.3 * run.target_gap, rounds=12)
-    if not run.over and run.p <= FEW_MEDIANS and (proof := Proof(run, working)).entries() <= SMALL_PROOF:
-        proof.branch(6e8)
+        sites = promising_sites(run, working, Budgets.NARROW_SITES * run.p + Budgets.NARROW_MORE)
+        narrow = Search(run, working.point, sites, Budgets.NARROW_REACH)
+        narrow.improve(Budgets.NARROW_PATIENCE, Budgets.NARROW_WORK, Budgets.NARROW_QUIET)
+    if run.gap < Budgets.NEARLY * max(run.target_gap, Budgets.COARSE):
+        raise_bound(run, working, Budgets.BOUND_SHARE * run.target_gap, Budgets.FINE_ROUNDS)
+    few = run.p <= Budgets.FEW_MEDIANS
+    if not run.over and few and (proof := Proof(run, working)).entries() <= Budgets.SMALL_PROOF:
+        proof.branch(Budgets.EARLY_TREE)
     if run.over:
         return None
-    wide = Search(run, working.point, promising_sites(run, working, 8 * run.p + 600), reach=0.7, whole_dives=0)
-    wide.improve(patience=min(150, 20 + run.p // 2), budget=1.5e11, quiet_work=5e9)
-    return None if run.over else (working, wide)
+    sites = promising_sites(run, working, Budgets.WIDE_SITES * run.p + Budgets.WIDE_MORE)
+    wide, (least, most) = Search(run, working.point, sites, Budgets.WIDE_REACH, whole_dives=0), Budgets.WIDE_PATIENCE
+    wide.improve(min(most, least + run.p // 2), Budgets.WIDE_WORK, Budgets.WIDE_QUIET)
+    return None if run.over else Stages(working, wide)
 
 
-def _branch_while_it_pays(proof: Proof, most: float) -> None:
-    """Double the tree's budget for as long as each doubling takes a good part off what is left to prove."""
-    budget, before = 2e9, proof.shortfall
-    while budget <= most and before > 0:
+def _branch_while_it_pays(proof: Proof) -> None:
+    budget, before = Budgets.FIRST_TREE, proof.shortfall
+    while budget <= Budgets.LARGEST_TREE and before > 0:
         proof.branch(budget)
-        if proof.shortfall > 0.65 * before:
+        if proof.shortfall > Budgets.TREE_PAYS * before:
             return
         budget, before = 2 * budget, proof.shortfall

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ....data.sparse.core import CLOSED, FREE, OPEN
+from ....data.site_rules import CLOSED, FREE, NO_SITES, OPEN
 from ....models.levels import shared_levels
 from ....models.radius import solve_radius
-from ....models.sites import NO_SITES
 from .search import Search
 
 # HiGHS cannot be given a budget of work, so the model is kept to a size that it solves in a second or two.
@@ -39,7 +38,8 @@ def solve_elite_core(search: Search) -> None:
                 "seconds": run.remaining,
                 "should_stop": lambda: run.remaining == 0,
             }
-            choice = solve_radius(rows, caps, free_medians, start=start, gap=1e-7, options=OPTIONS, **limits)
+            rules = search.rules.restrict(trial)
+            choice = solve_radius(rows, caps, rules, start=start, gap=1e-7, options=OPTIONS, **limits)
             if choice.rows is not None:
                 is_open = trial == OPEN
                 is_open[part.sites[choice.rows]] = True

@@ -1,54 +1,75 @@
-"""The dual stage: a start, then the LP relaxation on a working set until its bound stops rising."""
+"""The dual stage: the LP relaxation on a working set, until its bound stops rising."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ....data.arrays import Floats, Ints
-from ....data.solution import Certificate
-from ....data.sparse.core import CLOSED, FREE, OPEN
+from ....data.arrays import Floats
+from ....data.site_rules import CLOSED, FREE, OPEN
 from ....heuristics.seeding import spread_sites
-from ....heuristics.swap import swap_search
-from ....lagrange.bound import safe_bound
-from ....lagrange.lp.diving import round_openness
+from ....heuristics.swap import first_fines, swap_search
+from ....lagrange.bound import certify_multipliers
 from ....lagrange.lp.working_set import WorkingSet
 from ...engine.run import Run
-from .feasibility import find_cover
+from .start import first_sites
 
-ITERATIONS = 120
-SAMPLE_PER_MEDIAN = 40
+
+class Rounds:
+    """The stage's tuning. Shares are of the objective."""
+
+    # The first working set has so many sites for each median, and so many more.
+    SITES, MORE_SITES = 4, 10
+    # A round's iterations, which grow by as many again after each so many full pricings: late gains come slowly.
+    ITERATIONS, SLOWING = 120, 6
+    # A round's LP is solved to this part of the precision that is wanted of the bound.
+    LP_PRECISION = 0.2
+    # The first sample of sites to price, for each median and besides.
+    SAMPLE, MORE_SAMPLE = 40, 1000
+    # The sample grows fast once the sites in it take less than this share off the working set's value.
+    SAMPLE_AGREES, FAST_GROWTH, SLOW_GROWTH = 2e-3, 4, 1.2
+    # An LP that lacks sites worth more than this share is not rounded.
+    ROUNDABLE = 0.015
+    # Precision is wasted on a bound that is far from the incumbent. It may lag by this part of the LP's own gap, up to
+    # this share; and by this part of what is left to the incumbent, or to this multiple of the LP's value.
+    GAP_LAG, MOST_GAP_LAG, BOUND_LAG, LIKELY_OPTIMUM = 0.3, 1e-5, 0.02, 1.0003
+    # After so many full pricings, the stage ends once the last so many gained less than it may lag.
+    PATIENCE, WINDOW = 8, 4
+    # Rounding swaps among the sites with at least this y, for so many passes.
+    SUPPORT, PASSES = 0.02, 3
+    # The working set's caps hug the multipliers, and understate by about this factor what losing a site costs.
+    CAP_FACTOR = 1.3
 
 
 def start_working_set(run: Run) -> WorkingSet | None:
     """Offer a first solution and bound. Returns None when nothing is left to choose, or no solution was found."""
-    problem, p = run.problem, run.p
+    problem = run.problem
     run.enter("start")
     positions, costs = problem.nearest_costs(np.arange(problem.n_sites), 1)
-    nearest, least = positions[:, 0], costs[:, 0]
-    run.offer_certificate(Certificate(safe_bound(least, np.zeros(p), problem.integral), least), "nearest sites")
-    sites = spread_sites(problem, _kept_sites(run), p, nearest, run.rng)
-    run.offer_sites(sites, "seeding")
+    nearest = positions[:, 0]
+    _offer_least_costs(run, costs[:, 0], "nearest sites")
+    first_sites(run, nearest)
     if run.solution is None:
-        find_cover(run)
-    if run.solution is None or run.solution.sites is None:
         return None
-    sites = run.solution.sites
-    paid = problem.nearest_costs(sites, 2)[1]
-    if p in (problem.n_sites, len(problem.existing)):
-        run.offer_certificate(Certificate(safe_bound(paid[:, 0], np.zeros(p), problem.integral), paid[:, 0]), "dual")
+    sites = run.sites
+    paid = problem.nearest_costs(sites, 2)[1] if len(sites) else np.full((problem.n_clients, 2), np.inf)
+    if run.rules.decided:
+        _offer_least_costs(run, paid[:, 0], "dual")
         return None
-    count = min(problem.n_sites, 4 * p + 10)
+    count = min(problem.n_sites, Rounds.SITES * run.p + Rounds.MORE_SITES)
     if (multipliers := run.start_multipliers) is None:
-        multipliers, sites = multipliers_between(paid), spread_sites(problem, sites, count, nearest, run.rng)
+        multipliers, sites = _first_multipliers(run, paid), spread_sites(problem, sites, count, nearest, run.rng)
     else:
-        sites = np.union1d(sites, np.argsort(problem.reduced_costs(multipliers), kind="stable")[: 2 * count])
-    return WorkingSet(problem, p, sites, multipliers, nearest)
+        values = problem.reduced_costs(multipliers) + run.rules.charges(run.start_prices)
+        sites = np.union1d(sites, np.argsort(values, kind="stable")[: 2 * count])
+    working = WorkingSet(problem, run.fixed_count, sites, multipliers, nearest)
+    working.prices, working.openness[working.sites] = run.start_prices, run.p / len(working.sites)
+    return working
 
 
-def _kept_sites(run: Run) -> Ints:
-    """The existing sites, and as many of an earlier result's as fit."""
-    earlier = np.setdiff1d(run.start_sites, run.problem.existing)
-    return np.concatenate([run.problem.existing, run.rng.permutation(earlier)])[: run.p]
+def _offer_least_costs(run: Run, costs: Floats, source: str) -> None:
+    """The bound of multipliers from which no site that may open gains anything."""
+    problem, no_gains = run.problem, np.zeros(run.problem.n_sites)
+    run.offer_certificate(certify_multipliers(problem, run.fixed_count, problem.capped(costs), no_gains), source)
 
 
 def multipliers_between(paid: Floats) -> Floats:
@@ -57,45 +78,58 @@ def multipliers_between(paid: Floats) -> Floats:
     return np.where(np.isfinite(second), np.minimum((first + second) / 2, first + 2 * np.median(second)), 1.5 * first)
 
 
+def _first_multipliers(run: Run, paid: Floats) -> Floats:
+    """Where the count is free, a site's clients must also pay its opening cost between them."""
+    multipliers = run.problem.capped(multipliers_between(paid))
+    if run.fixed_count is None and run.solution is not None and len(run.sites):
+        site = run.solution.assignment
+        shares = run.rules.costs[run.sites] / np.maximum(np.bincount(site[site >= 0], minlength=len(run.sites)), 1)
+        multipliers = np.maximum(multipliers, run.problem.capped(paid[:, 0] + np.median(shares)))
+    return multipliers
+
+
 def raise_bound(run: Run, working: WorkingSet, precision: float, rounds: int = 60) -> None:
     """Go on until the bound is within `precision` of the LP's value, relatively, or gains little more."""
     run.enter("dual")
     n_sites, bounds = run.problem.n_sites, list[float]()
-    sample = n_sites if working.work else SAMPLE_PER_MEDIAN * run.p + 1000
+    sample = n_sites if working.work else Rounds.SAMPLE * run.p + Rounds.MORE_SAMPLE
     for _ in range(rounds):
         if run.over:
             return
         first, lag = not working.work, max(precision * run.objective, 0.0)
-        working.optimise(ITERATIONS * (1 + len(bounds) // 6), 0.2 * lag, lambda: run.remaining == 0)
+        iterations = Rounds.ITERATIONS * (1 + len(bounds) // Rounds.SLOWING)
+        working.optimise(iterations, Rounds.LP_PRECISION * lag, lambda: run.remaining == 0)
         # Only full pricing gives a bound, so there must be one before half the time is gone.
         if 2 * sample < n_sites and (bounds or run.remaining > run.seconds):
             # While the multipliers are far off, a sample of the sites shows the way as well as all of them.
             value = working.price_some(run.rng.choice(n_sites, sample, replace=False))
-            sample = int(sample * (4 if working.lower - value < 2e-3 * run.objective else 1.2))
+            agrees = working.lower - value < Rounds.SAMPLE_AGREES * run.objective
+            sample = int(sample * (Rounds.FAST_GROWTH if agrees else Rounds.SLOW_GROWTH))
         else:
             certificate = working.price()
             run.offer_certificate(certificate, "dual")
             value = certificate.bound
             bounds.append(max([value, *bounds[-1:]]))
-        # An LP that lacks sites it badly wants is not worth rounding, except for a first decent solution.
-        if first or working.lower - value < 0.015 * run.objective:
+        if first or working.lower - value < Rounds.ROUNDABLE * run.objective:
             _round_solution(run, working)
         working.renew()
-        # Precision is wasted on a bound that is far from the incumbent anyway.
-        out_of_reach = min(0.3 * (run.objective - working.upper), 1e-5 * run.objective)
-        lag = max(lag, out_of_reach, 0.02 * (min(run.objective, working.upper * 1.0003) - value))
+        out_of_reach = min(Rounds.GAP_LAG * (run.objective - working.upper), Rounds.MOST_GAP_LAG * run.objective)
+        left = min(run.objective, working.upper * Rounds.LIKELY_OPTIMUM) - value
+        lag = max(lag, out_of_reach, Rounds.BOUND_LAG * left)
         solved = bounds and not working.pressed and working.upper - value <= lag
-        if solved or (len(bounds) > 8 and bounds[-1] - bounds[-5] <= lag and working.lower - value <= lag):
+        stalled = len(bounds) > Rounds.PATIENCE and bounds[-1] - bounds[-1 - Rounds.WINDOW] <= lag
+        if solved or (stalled and working.lower - value <= lag):
             return
 
 
 def _round_solution(run: Run, working: WorkingSet) -> None:
     """Open the sites of greatest y, and swap among the LP's support."""
-    sites, y = working.sites, working.openness[working.sites]
-    existing = np.isin(sites, run.problem.existing)
-    rounded = round_openness(y + 2 * existing, run.p)
-    part = working.core.restrict(np.select([existing, rounded | (y > 0.02)], [OPEN, FREE], CLOSED).astype(np.int8))
-    # The working set's caps hug the multipliers, and understate what a client pays when it loses its site.
-    core = replace(part.core, caps=1.3 * part.core.caps)
-    is_open = swap_search(core, core.by_site(), rounded[part.sites], np.argsort(-y[part.sites], kind="stable"), 3)
-    run.offer_sites(np.concatenate([sites[existing], sites[part.sites[is_open]]]), "rounding")
+    sites, y, rules = working.sites, working.openness[working.sites], run.rules.subset(working.sites)
+    rounded = rules.rounded(y)
+    states = np.select([rules.states == OPEN, rounded | (y > Rounds.SUPPORT)], [OPEN, FREE], CLOSED).astype(np.int8)
+    part = working.core.restrict(states)
+    core = replace(part.core, caps=run.problem.capped(Rounds.CAP_FACTOR * part.caps)[part.clients])
+    fines, order = first_fines(rules, working.prices, run.objective / run.p), np.argsort(-y[part.sites], kind="stable")
+    start = rounded[part.sites]
+    is_open = swap_search(core, core.by_site(), rules.restrict(states), fines, start, order, Rounds.PASSES)
+    run.offer_sites(np.concatenate([run.problem.existing, sites[part.sites[is_open]]]), "rounding")

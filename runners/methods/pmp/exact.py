@@ -15,7 +15,7 @@ BYTES_PER_PAIR = 60
 def solve_exact(run: Run) -> None:
     if (stages := bound_and_search(run)) is None:
         return
-    proof = Proof(run, stages[0])
+    proof = Proof(run, stages.working)
     try:
         require_memory(int(BYTES_PER_PAIR * proof.entries()), "branching on the sites that remain")
     except InputError as refusal:

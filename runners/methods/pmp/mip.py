@@ -63,8 +63,7 @@ def _solve_radius(run: Run) -> float:
     choice = solve_radius(
         problem.cost_rows(np.nextafter(np.full(problem.n_clients, run.objective), np.inf)),
         caps,
-        run.p,
-        forced=problem.existing,
+        run.rules,
         start=incumbent_sites(run),
         on_solution=lambda sites: run.offer_sites(sites, "mip"),
         **_limits(run),

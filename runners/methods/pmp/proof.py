@@ -1,32 +1,43 @@
 """The closing stage: fix sites by reduced cost, then branch, and hand in the proof."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....data.arrays import Flags, Floats, Ints
+from ....data.site_rules import CLOSED
 from ....data.solution import Certificate
-from ....data.sparse.core import CLOSED, OPEN, Core
-from ....lagrange.bound import round_up
-from ....lagrange.lp.relaxation import Point
+from ....data.sparse.core import Core
+from ....lagrange.bound import named_prices, round_up
 from ....lagrange.lp.working_set import WorkingSet
 from ....lagrange.tree.branching import Tree
 from ....lagrange.tree.fixing import enough_to_prune, fix_sites
 from ...engine.run import Run
 
 
+class Reach:
+    """How far above its multiplier a client lists sites in the tree's core. Longer lists make slower nodes."""
+
+    # At first, as a share of the multiplier's size. Where that proves too short it grows by GROWTH or more, up to MOST.
+    FIRST, GROWTH, MOST = 0.5, 4, 1e30
+
+
+# Handing in a proof takes time in proportion to its size, so it is done each time the tree has grown by this factor.
+OFFER_GROWTH = 1.5
+
+
 class Proof:
     """A branch and bound over the sites that the working set's last full pricing could not rule out."""
 
     def __init__(self, run: Run, working: WorkingSet) -> None:
-        self.run, self._point, problem = run, working.point, run.problem
+        self.run, self._point, rules = run, working.point, run.rules
         if not working.fully_priced:
             run.offer_certificate(working.price(), "dual")
-        states = np.zeros(problem.n_sites, np.int8)
-        states[problem.existing] = OPEN
-        self.fixing = fix_sites(working.multipliers, working.gains, states, run.p, self.enough())
-        states = self.fixing.applied_to(states)
+        self.fixing = fix_sites(rules, rules.states, working.multipliers, working.prices, working.gains, self.enough())
+        states = self.fixing.applied_to(rules.states)
         self.sites: Ints = np.flatnonzero(states != CLOSED)
         self.states = states[self.sites]
-        self._reach = 0.5
+        self._reach = Reach.FIRST
         self.tree: Tree | None = None
 
     def enough(self) -> float:
@@ -34,9 +45,12 @@ class Proof:
 
     def _caps(self, reach: float) -> Floats:
         """Costs above which a pair is left out. No better solution uses one, unless `reach` is what limits it."""
-        point = self._point
+        point, problem = self._point, self.run.problem
         room = 1.01 * max(self.run.objective - self.fixing.value, 0.0) + 1e-9 * point.scale
-        return point.multipliers + np.minimum(room, reach * point.scale)
+        caps = point.multipliers + np.minimum(room, reach * point.scale)
+        # A client that already lists all the sites that it may use gains nothing from a low cap.
+        complete = caps > problem.weights * min(problem.distances.limit, problem.distances.ceiling())
+        return problem.capped(np.where(complete, point.multipliers + room, caps))
 
     def entries(self) -> float:
         """About how many pairs the core of the remaining sites holds."""
@@ -51,18 +65,17 @@ class Proof:
             return
         run.enter("branching")
         tree = self.tree or self._plant()
-        # Handing in a proof takes time in proportion to its size, so it is done at growing intervals.
-        next_offer = 1.5 * tree.nodes + 20
+        next_offer = OFFER_GROWTH * tree.nodes + 20
         while not (tree.finished and not tree.caps_bind) and tree.work < budget and not run.over:
             if tree.caps_bind:
-                if self._reach > 1e30:
+                if self._reach > Reach.MOST:
                     break
-                self._reach = 4 * max(self._reach, self._reach**2)
+                self._reach = Reach.GROWTH * max(self._reach, self._reach**2)
                 tree = self._plant()
                 continue
             tree.step()
             if tree.nodes >= next_offer:
-                next_offer = 1.5 * tree.nodes
+                next_offer = OFFER_GROWTH * tree.nodes
                 self._offer(tree)
         self._offer(tree)
 
@@ -73,16 +86,17 @@ class Proof:
 
     def _plant(self) -> Tree:
         core = Core.of(self.run.problem, self.sites, self._caps(self._reach))
-        start = Point(self._point.multipliers, self._point.openness[self.sites], self._point.scale)
-        self.tree = Tree(core, self.run.p, self.states, start, self.enough, self._found)
+        start = replace(self._point, openness=self._point.openness[self.sites])
+        self.tree = Tree(core, self.run.rules.subset(self.sites), self.states, start, self.enough, self._found)
         return self.tree
 
     def _found(self, is_open: Flags) -> None:
         self.run.offer_sites(self.sites[is_open], "branching")
 
     def _offer(self, tree: Tree) -> None:
-        bound = round_up(min(tree.value, self.fixing.excluded), self.run.problem.integral)
+        bound = round_up(min(tree.value, self.fixing.excluded, self.run.objective), self.run.problem.integral)
         if bound > self.run.certified_bound:
             proof = {"kind": "branching", "open": self.fixing.to_open.tolist(), "close": self.fixing.to_close.tolist()}
-            certificate = Certificate(bound, tree.base, proof | {"nodes": tree.proof(self.sites)})
+            prices = named_prices(self.run.rules, self._point.prices)
+            certificate = Certificate(bound, tree.base, proof | {"nodes": tree.proof(self.sites)}, prices)
             self.run.offer_certificate(certificate, "branching")

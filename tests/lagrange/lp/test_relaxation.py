@@ -3,6 +3,7 @@ import pytest
 
 from pmedian import Problem
 from pmedian.data.runtime.threads import use_threads
+from pmedian.data.site_rules import SiteRules
 from pmedian.data.sparse.core import Core
 from pmedian.lagrange.lp import relaxation
 from pmedian.lagrange.lp.relaxation import Point, Relaxation
@@ -12,7 +13,7 @@ def iterated(shares, threads):
     problem = Problem.from_points(np.random.default_rng(0).random((2000, 2)))
     core, multipliers = Core.of(problem, np.arange(200), np.full(2000, 0.3)), np.full(2000, 0.1)
     with use_threads(shares):
-        lp = Relaxation(core, 20, Point(multipliers, np.full(200, 0.1), multipliers))
+        lp = Relaxation(core, SiteRules.exactly(20, 200), Point(multipliers, np.full(200, 0.1), multipliers))
     with use_threads(threads):
         for _ in range(25):
             lp.advance()
@@ -21,7 +22,7 @@ def iterated(shares, threads):
 
 @pytest.mark.parametrize("threads", [2, 5])
 def test_the_iteration_is_the_same_however_many_threads_take_its_shares(monkeypatch, threads):
-    monkeypatch.setattr(relaxation, "ENTRIES_PER_THREAD", 1000)
+    monkeypatch.setattr(relaxation.Steps, "ENTRIES_PER_THREAD", 1000)
     whole, alone, together = iterated(1, 1), iterated(5, 1), iterated(5, threads)
     assert np.array_equal(alone.multipliers, together.multipliers)
     assert np.array_equal(alone.openness, together.openness)

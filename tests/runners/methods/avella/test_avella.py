@@ -9,7 +9,7 @@ from small_problems import SHAPES, cost_table, enumerated_optimum, small_problem
 import pmedian
 from pmedian import InfeasibleError, InputError, Problem
 from pmedian.data.runtime.threads import use_threads
-from pmedian.lagrange.bound import best_sites
+from pmedian.data.site_rules import SiteRules
 from pmedian.lagrange.core_selection import select_core
 from pmedian.lagrange.subgradient import function as subgradient_function
 from pmedian.lagrange.subgradient.ascent import STANDALONE, Schedule, Subgradient
@@ -37,9 +37,9 @@ def test_partial_columns_give_the_dense_value_and_subgradient(shape, seed, budge
         function.move(1.2 * sizes * rng.random(len(sizes)), capped)
         multipliers, (value, subgradient) = function.multipliers[:, None], function.evaluate()
         reduced = np.minimum(costs - multipliers, 0).sum(axis=0)
-        dense = multipliers.sum() + reduced[best_sites(reduced, p, problem.existing)].sum()
+        dense = multipliers.sum() + reduced[SiteRules.of(problem, p).best(-reduced)].sum()
         assert value == pytest.approx(dense, abs=1e-10 * sizes.sum())
-        opened = best_sites(function.reduced, p, problem.existing)
+        opened = SiteRules.of(problem, p).best(-function.reduced)
         assert np.array_equal(subgradient, 1 - (columns.round(costs[:, opened]) < multipliers).sum(axis=1))
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from small_problems import SHAPES, enumerated_optimum, small_problem
 
 from pmedian import InfeasibleError, Problem
+from pmedian.data.site_rules import SiteRules
 from pmedian.models.covering import solve_cover
 from pmedian.models.highs import Status
 from pmedian.runners.engine.run import Run
@@ -44,8 +45,8 @@ def test_an_odd_cycle_needs_the_solver():
     problem = Problem.from_matrix(np.where(reach, 1, np.inf))
     with pytest.raises(InfeasibleError):
         covered(problem, 2)
-    sites, status = solve_cover(scipy.sparse.csr_array(reach), 3, lambda: False)
-    assert status in (Status.OPTIMAL, Status.FEASIBLE) and len(sites) == 3 and reach[:, sites].any(axis=1).all()
+    sites, status = solve_cover(scipy.sparse.csr_array(reach), SiteRules.exactly(3, reach.shape[1]), lambda: False)
+    assert status in (Status.OPTIMAL, Status.FEASIBLE) and sites.sum() == 3 and reach[:, sites].any(axis=1).all()
 
 
 def test_the_suggested_distance_is_enough():

@@ -1,0 +1,75 @@
+"""Checks on what a caller asks for: the kind of problem, the number of sites and the settings."""
+
+import numbers
+
+import numpy as np
+
+from ...data.distances.continuous import client_points
+from ...data.errors import InputError
+from ...data.kinds import CPMP, KINDS, PMP
+from ...data.problem import Problem
+from ...data.wording import option
+
+
+def choose_kind(problem: Problem, kind: str | None) -> str:
+    """The name of the kind, which must be able to honour everything in the problem."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {type(problem).__name__}; use pmedian.read or Problem.from_points")
+    capacitated = problem.capacities is not None
+    kind = kind or (CPMP if capacitated else PMP).name
+    if kind not in KINDS:
+        raise InputError(f"unknown problem {kind!r}; choose from {', '.join(KINDS)}")
+    if KINDS[kind].free_centres:
+        client_points(problem, kind)
+    elif capacitated and not KINDS[kind].capacitated:
+        drop = option("capacity", "none")
+        raise InputError(f"problem {kind} would ignore the capacities; use {CPMP.name}, or drop them with {drop}")
+    elif KINDS[kind].capacitated and not capacitated:
+        raise InputError(f"problem {kind} needs capacities; give {option('capacity')}")
+    if problem.extras and not KINDS[kind].extras:
+        remedy = f"; {option('capacity', 'none')} drops the capacities" * capacitated
+        raise InputError(f"problem {kind} cannot honour {' or '.join(problem.extras)}{remedy}")
+    return kind
+
+
+def choose_count(problem: Problem, p: int | None, kind: str, add: int | None = None) -> int | None:
+    """The number of sites, or None where opening costs or a budget are left to decide it."""
+    if add is not None:
+        if p is not None:
+            raise InputError(f"give {option('p')} or {option('add')}, not both: each sets the number of sites")
+        room = problem.n_sites - len(problem.existing)
+        if not _is_whole(add) or not 0 <= add <= room or not add + len(problem.existing):
+            least = 0 if len(problem.existing) else 1
+            raise InputError(f"{option('add', add)} is out of range: give a whole number from {least} to {room}")
+        p = len(problem.existing) + add
+    if p is None and (problem.opening_costs is not None or any(rule.is_budget for rule in problem.rules)):
+        return None
+    return choose_p(problem, p, kind)
+
+
+def choose_p(problem: Problem, p: int | None, kind: str) -> int:
+    """The number of centres: the one given, or else the one that the input states."""
+    p = problem.p if p is None else p
+    if p is None:
+        raise InputError(f"the input does not state the number of centres: give {option('p')}")
+    if not _is_whole(p) or not 1 <= p <= problem.n_sites:
+        what = "points" if KINDS[kind].free_centres else "candidate sites"
+        raise InputError(f"p = {p} is out of range: give a whole number from 1 to the {problem.n_sites} {what}")
+    if p < len(problem.existing):
+        raise InputError(f"p = {p} is below the {len(problem.existing)} existing sites, which it includes")
+    return int(p)
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def check_settings(gap: float, time_limit: float | None, seed: int, threads: int) -> None:
+    if not (isinstance(gap, numbers.Real) and 0 <= gap < 1):
+        raise InputError(f"gap must be a fraction from 0 to below 1 (0.01 is 1%), not {gap}")
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit > 0):
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    if not (_is_whole(seed) and seed >= 0):
+        raise InputError(f"seed must be a whole number from 0, not {seed}")
+    if not (_is_whole(threads) and 1 <= threads <= 1024):
+        raise InputError(f"threads must be a whole number from 1 to 1024, not {threads}")

@@ -1,0 +1,85 @@
+"""Sites that meet the rules, or a proof that there are none and the few rules that are to blame."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from ....data.arrays import Flags, Ints
+from ....data.errors import InfeasibleError
+from ....data.rule_rows import Rule, RuleRows
+from ....data.site_rules import FREE, SiteRules
+from ....heuristics.swap import first_fines, mend_rules
+from ...engine.run import Run
+
+# Narrowing a conflict takes a solve for each try. After so many the rules left are named, though fewer might do.
+MOST_TRIES = 200
+# A message names this many rules.
+MOST_NAMED = 12
+
+
+def meet_rules(run: Run, sites: Ints) -> Ints:
+    """These sites, changed as little as is easy so that they meet the rules. Clients play no part.
+
+    Raises InfeasibleError on a proof that no sites do. The answer breaks a rule only if time ran out.
+    """
+    rules, is_open = run.rules, run.rules.flags(sites)
+    if rules.allows(is_open):
+        return sites
+    free, left = rules.states == FREE, rules.restrict(rules.states)
+    left = replace(left, costs=np.zeros(left.n_sites))
+    fines = first_fines(left, np.zeros(len(left.rows)), 1.0)
+    is_open[free] = mend_rules(left, fines, is_open[free], run.rng.permutation(left.n_sites))
+    if not rules.allows(is_open):
+        no_clients = scipy.sparse.csr_array((0, rules.n_sites), dtype=np.int8)
+        found, impossible = solve_exactly(rules, no_clients, lambda: run.over)
+        if impossible:
+            raise InfeasibleError(f"infeasible: no {describe_count(run)} can meet {blame_rules(run, no_clients)}")
+        is_open = is_open if found is None else found
+    return np.flatnonzero(is_open)
+
+
+def solve_exactly(
+    rules: SiteRules, reach: scipy.sparse.csr_array, should_stop: Callable[[], bool]
+) -> tuple[Flags | None, bool]:
+    """Sites that meet the rules and reach every row's client, or None; and whether it is proved that there are none."""
+    from ....models.covering import Status, solve_cover
+
+    free = rules.states == FREE
+    unreached = reach[np.flatnonzero(reach @ (~free).astype(np.int64) == 0)] if reach.shape[0] else reach
+    found, status = solve_cover(unreached[:, np.flatnonzero(free)], rules.restrict(rules.states), should_stop)
+    if found is None:
+        return None, status is Status.INFEASIBLE
+    is_open = ~free
+    is_open[free] = found
+    return is_open, False
+
+
+def describe_count(run: Run) -> str:
+    existing = len(run.problem.existing)
+    count = "choice of sites" if run.fixed_count is None else f"{run.p} site{'s' * (run.p > 1)}"
+    return count + f" ({existing} existing)" * bool(existing)
+
+
+def blame_rules(run: Run, reach: scipy.sparse.csr_array) -> str:
+    """Name rules that cannot be met while these clients are reached, by leaving out ever smaller runs of the others.
+
+    The answer is empty if the clients cannot be reached whatever the rules.
+    """
+    suspects, tries = list(run.problem.rules), 0
+    step = len(suspects)
+    while step and tries < MOST_TRIES and not run.over:
+        at = 0
+        while at < len(suspects) and tries < MOST_TRIES:
+            rest, tries = suspects[:at] + suspects[at + step :], tries + 1
+            fewer = replace(run.rules, rows=RuleRows.of(rest, run.rules.n_sites))
+            suspects, at = (rest, at) if solve_exactly(fewer, reach, lambda: run.over)[1] else (suspects, at + step)
+        step //= 2
+    return _name_rules(suspects) if suspects else ""
+
+
+def _name_rules(rules: Sequence[Rule]) -> str:
+    named = ", ".join(f"{rule.name!r} ({rule.span})" for rule in rules[:MOST_NAMED])
+    more = f" and {len(rules) - MOST_NAMED:,} more" * (len(rules) > MOST_NAMED)
+    return f"the rule {named}" if len(rules) == 1 else f"these {len(rules):,} rules together: {named}{more}"

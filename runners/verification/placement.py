@@ -1,0 +1,97 @@
+"""Whether a result's placement is feasible, and what it costs."""
+
+import math
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.distances.continuous import client_points
+from ...data.errors import InputError, VerificationError, name_some
+from ...data.kinds import KINDS
+from ...data.problem import Problem
+from ...data.result import Result
+from ...data.solution import CAPACITY_TOLERANCE
+from .dual import widened_ends
+
+# Figures agree when they differ by at most this share: far above round-off, and far below any gap of interest.
+TOLERANCE = 1e-9
+
+
+def require(condition: object, fault: str) -> None:
+    if not condition:
+        raise VerificationError(fault)
+
+
+def true_objective(problem: Problem, result: Result) -> float:
+    """Raises VerificationError if the placement is not feasible."""
+    assignment, lowest = np.asarray(result.assignment), 0 if problem.unserved_costs is None else -1
+    require(assignment.shape == (problem.n_clients,), f"the assignment does not list all {problem.n_clients} clients")
+    require(lowest <= assignment.min() <= assignment.max() < result.p, f"the assignment points outside p = {result.p}")
+    return (_cost_of_centres if KINDS[result.problem].free_centres else _cost_of_medians)(problem, result, assignment)
+
+
+def _cost_of_medians(problem: Problem, result: Result, assignment: Ints) -> float:
+    medians, number = result.medians or [], {name: site for site, name in enumerate(problem.site_ids)}
+    unknown = [name for name in medians if name not in number]
+    require(not unknown, f"these medians are not sites of the input: {name_some(unknown)}")
+    require(len(set(medians)) == len(medians) == result.p, f"the medians are not {result.p} distinct sites")
+    sites = np.array([number[name] for name in medians], np.int64)
+    require(result.median_names in (None, problem.names_of(medians)), "the medians' names are not the input's")
+    shut = [problem.site_ids[site] for site in np.setdiff1d(problem.existing, sites)]
+    require(not shut, f"the medians leave out existing sites: {name_some(shut)}")
+    _check_rules(problem, sites)
+    served, unserved = np.flatnonzero(assignment >= 0), np.flatnonzero(assignment < 0)
+    distances = problem.distances.paired(served, sites[assignment[served]])
+    stranded = [problem.client_ids[client] for client in served[np.isinf(distances)].tolist()]
+    require(not stranded, f"these clients are assigned to medians they cannot reach: {name_some(stranded)}")
+    capacitated = KINDS[result.problem].capacitated
+    require(capacitated == (problem.capacities is not None), f"the input is no {result.problem} problem")
+    if problem.capacities is not None:
+        loads = np.bincount(assignment, problem.loads, result.p).astype(float)
+        _check_loads(result, medians, loads, problem.capacities[sites])
+    penalties = problem.capped(np.full(problem.n_clients, np.inf))[unserved]
+    needy = [problem.client_ids[client] for client in unserved[np.isinf(penalties)].tolist()]
+    require(not needy, f"these clients must be served, and are not: {name_some(needy)}")
+    opening = 0.0 if problem.opening_costs is None else math.fsum(problem.opening_costs[sites])
+    costs = {"travel": math.fsum(distances * problem.weights[served]), "opening": opening}
+    costs["unserved"] = math.fsum(penalties)
+    for name, stated in (result.costs or {}).items():
+        true = costs.get(name, math.nan)
+        agrees = isinstance(stated, int | float) and math.isclose(stated, true, rel_tol=TOLERANCE)
+        require(agrees, f"the field costs states {stated!r} for {name!r}, but the placement gives {true:.12g}")
+    return math.fsum(costs.values())
+
+
+def _check_rules(problem: Problem, sites: Ints) -> None:
+    is_open = np.isin(np.arange(problem.n_sites), sites)
+    for rule in problem.rules:
+        total, (low, high) = math.fsum(rule.coefficients[is_open[rule.sites]]), widened_ends(rule)
+        require(low <= total <= high, f"the rule {rule.name!r} is broken: it allows {rule.span}, not {total:.12g}")
+
+
+def _check_loads(result: Result, medians: list[str], loads: Floats, capacities: Floats) -> None:
+    """The true loads must fit, and be the ones that the result states."""
+    over = [medians[k] for k in np.flatnonzero(loads > capacities * (1 + CAPACITY_TOLERANCE))]
+    require(not over, f"these medians are loaded beyond their capacity: {name_some(over)}")
+    shares = np.divide(loads, capacities, out=np.zeros(len(loads)), where=capacities > 0)
+    for name, truth in (("loads", loads), ("utilisation", shares)):
+        if (stated := getattr(result, name)) is None:
+            continue
+        require(len(stated) == len(medians), f"the field {name} does not list all {len(medians)} medians")
+        for median, said, true in zip(medians, stated, truth.tolist(), strict=True):
+            agrees = isinstance(said, int | float | np.number) and true * (1 - TOLERANCE) <= said <= true * (
+                1 + TOLERANCE
+            )
+            require(agrees, f"the field {name} states {said!r} for {median!r}, but the assignment gives {true:.12g}")
+
+
+def _cost_of_centres(problem: Problem, result: Result, assignment: Ints) -> float:
+    try:
+        points = client_points(problem, result.problem)
+    except InputError as error:
+        raise VerificationError(f"the input is no {result.problem} problem: {error}") from error
+    centres = np.asarray(result.centres, float)
+    require(centres.shape == (result.p, points.shape[1]), f"the centres are not {result.p} points of the input's space")
+    require(np.isfinite(centres).all(), "the centres have coordinates that are not finite")
+    squares = np.square(points - centres[assignment]).sum(axis=1)
+    return math.fsum(problem.weights * (squares if KINDS[result.problem].squared else np.sqrt(squares)))
