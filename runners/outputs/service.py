@@ -69,6 +69,14 @@ class Service:
         """How a summary or a map refers to each centre."""
         return labelled(self.ids, self.names)
 
+    @property
+    def distinct_centres(self) -> int:
+        """Fewer than p where centres coincide, as they must when p exceeds the number of distinct points."""
+        points, distances = self.result.centres, self.problem.distances
+        if points is None and isinstance(distances, PointDistances):
+            points = distances.sites[self.sites]
+        return self.result.p if points is None else len(np.unique(points, axis=0))
+
     @cached_property
     def existing(self) -> Flags:
         return np.zeros(self.result.p, bool) if self.sites is None else np.isin(self.sites, self.problem.existing)

@@ -27,7 +27,9 @@ def headline(service: Service) -> str:
     result = service.result
     how = f"{KINDS[result.problem].title}, method {printable(result.method)}, {result.seconds:.1f} s"
     stop = f"; {STOPS[result.stopped_by]}" if result.stopped_by in STOPS else ""
-    return f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')} ({how}{stop})."
+    apart = service.distinct_centres
+    twins = f" They stand at only {counted(apart, 'distinct point')}." if apart < result.p else ""
+    return f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')} ({how}{stop}).{twins}"
 
 
 def figures(service: Service) -> list[Figure]:

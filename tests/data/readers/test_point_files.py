@@ -79,6 +79,12 @@ def test_every_output_shows_repeated_names(tmp_path, capsys, monkeypatch):
     assert run_command(["verify", "input.csv", "out.json"]) == 1
 
 
+@pytest.mark.parametrize("p", [2, 3])
+def test_the_summary_says_when_centres_coincide(tmp_path, capsys, p):
+    assert run_command(["solve", str(write(tmp_path, "x,y\n1,1\n1,1\n4,5\n")), "-p", str(p)]) == 0
+    assert ("only 2 distinct points" in capsys.readouterr().out) == (p == 3)
+
+
 def test_the_main_file_may_name_its_sheet(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "plan.xlsx"
     for title, count in (("Towns #1", 3), ("Plots", 2)):
