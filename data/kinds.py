@@ -16,10 +16,27 @@ class Kind:
     capacitated: bool = False
     #: It takes opening costs, unserved costs and rules.
     extras: bool = False
+    #: Those of the extras that it has no use for all the same, as `Problem.extras` words them.
+    refused: tuple[str, ...] = ()
+    #: A site covers the clients within a radius, and travel only breaks ties. `data/posing.py` states the costs.
+    needs_radius: bool = False
+    #: Clients may stay uncovered, and the objective is their weight.
+    partial_cover: bool = False
+    #: It finds the number of sites, and takes no p.
+    finds_count: bool = False
+    #: The objective is the longest distance, whatever the weights.
+    longest_trip: bool = False
+    #: What its objective is, where that is not a sum over distances.
+    objective: str = ""
     #: A client costs its weight times its distance to this power.
     power: int = 1
     #: The methods that `compare` runs unless it is told others.
     compared: tuple[str, ...] = ("auto", "alt", "cls", "dec-lopt")
+
+    @property
+    def covering(self) -> bool:
+        """Whether it asks who is within a distance, not how far all travel."""
+        return self.needs_radius or self.longest_trip
 
     @property
     def squared(self) -> bool:
@@ -35,4 +52,16 @@ PMP = Kind("pmp", "p-median", extras=True, compared=("auto", "core", "alt", "cls
 CPMP = Kind("cpmp", "capacitated p-median", capacitated=True, compared=("auto", "lslsh", "mip"))
 MWP = Kind("mwp", "multi-source Weber", free_centres=True)
 SSC = Kind("ssc", "sum of squares", free_centres=True, power=2)
-KINDS = {kind.name: kind for kind in (PMP, CPMP, MWP, SSC)}
+MCLP = Kind(
+    "mclp", "maximal covering", extras=True, refused=("opening costs", "unserved costs"), needs_radius=True,
+    partial_cover=True, objective="the weight left uncovered", compared=("auto", "mip"),
+)  # fmt: skip
+LSCP = Kind(
+    "lscp", "set covering", extras=True, refused=("unserved costs",), needs_radius=True, finds_count=True,
+    objective="the number, or the cost, of the sites to open", compared=("auto", "mip"),
+)  # fmt: skip
+PCENTER = Kind(
+    "pcenter", "p-center", extras=True, refused=("opening costs", "unserved costs"), longest_trip=True,
+    objective="the longest trip", compared=("auto", "mip"),
+)  # fmt: skip
+KINDS = {kind.name: kind for kind in (PMP, CPMP, MWP, SSC, MCLP, LSCP, PCENTER)}

@@ -54,6 +54,8 @@ class Result:
     free_count: bool = False
     #: The rules that a `Model` added to the input's own, each with its `name`, `sites` (id: coefficient) and ends.
     added_rules: list[dict[str, Any]] = field(default_factory=list)
+    #: For `mclp` and `lscp`, the distance within which a site covers a client.
+    radius: float | None = None
 
     def __repr__(self) -> str:
         proved = "" if self.gap is None else f", lower bound {self.lower_bound:.10g}, gap {self.gap:.4%}"
@@ -61,7 +63,7 @@ class Result:
 
     @property
     def format_version(self) -> int:
-        return 2 if any(getattr(self, name) for name in _VERSION_2) else 1
+        return 2 if KINDS[self.problem].covering or any(getattr(self, name) for name in _VERSION_2) else 1
 
     def to_json(self) -> str:
         version = self.format_version
@@ -120,7 +122,12 @@ _REQUIRED: dict[str, tuple[type, ...]] = {
     "assignment": (list,),
     "certificate": (dict, _NULL),
 }
-_VERSION_2: dict[str, tuple[type, ...]] = {"costs": (dict, _NULL), "free_count": (bool,), "added_rules": (list,)}
+_VERSION_2: dict[str, tuple[type, ...]] = {
+    "costs": (dict, _NULL),
+    "free_count": (bool,),
+    "added_rules": (list,),
+    "radius": (int, float, _NULL),
+}
 _OPTIONAL: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("loads", "utilisation", "median_names"), (list, _NULL)),
     **_VERSION_2,

@@ -36,8 +36,10 @@ InputFile = Annotated[Path, typer.Argument(metavar="FILE", help="Points, a matri
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.json", help="A result that `solve --out` wrote.")]
 Centres = Annotated[int | None, _task("-p", "N", "Number of centres, existing ones included.")]
 Kind = Annotated[
-    str | None, _task("--problem", "KIND", "pmp, cpmp, mwp or ssc. By default pmp, or cpmp if capacitated.")
+    str | None,
+    _task("--problem", "KIND", "pmp, cpmp, mwp, ssc, mclp, lscp or pcenter. By default pmp or cpmp."),
 ]
+Radius = Annotated[float | None, _task("--radius", "DISTANCE", "For mclp and lscp: how far a site covers.")]
 Method = Annotated[str, _task("--method", "NAME", f"{METHODS}.")]
 Parameters = Annotated[list[str] | None, _task("--set", "NAME=VALUE", "A parameter of the method. Repeatable.")]
 Start = Annotated[Path | None, _task("--start", "RESULT.json", "Resume from this solution and its multipliers.")]

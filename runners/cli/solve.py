@@ -14,6 +14,7 @@ from .options import (
     Parameters,
     Plot,
     Quiet,
+    Radius,
     Reading,
     Start,
     parse_parameters,
@@ -26,6 +27,7 @@ def solve(
     limits: Limits,
     p: Centres = None,
     kind: Kind = None,
+    radius: Radius = None,
     method: Method = "auto",
     parameters: Parameters = None,
     start: Start = None,
@@ -35,7 +37,7 @@ def solve(
 ) -> None:
     """Place p centres, and bound how far the placement is from the best."""
     delivery = Delivery(file.name, out, plot, [*reading.files(file), start], quiet)
-    settings: dict[str, Any] = {"kind": kind, "method": method, "start": start, **vars(limits)}
+    settings: dict[str, Any] = {"kind": kind, "radius": radius, "method": method, "start": start, **vars(limits)}
     settings["parameters"] = parse_parameters(parameters)
     from ..engine.solve import solve
     from ..engine.supervisor import stopping_when

@@ -1,12 +1,13 @@
 """Checks on what a caller asks for: the kind of problem, the number of sites and the settings."""
 
+import math
 import numbers
 
 import numpy as np
 
 from ...data.distances.continuous import client_points
 from ...data.errors import InputError
-from ...data.kinds import CPMP, KINDS, PMP
+from ...data.kinds import CPMP, KINDS, MCLP, PMP
 from ...data.problem import Problem
 from ...data.wording import option
 
@@ -29,11 +30,35 @@ def choose_kind(problem: Problem, kind: str | None) -> str:
     if problem.extras and not KINDS[kind].extras:
         remedy = f"; {option('capacity', 'none')} drops the capacities" * capacitated
         raise InputError(f"problem {kind} cannot honour {' or '.join(problem.extras)}{remedy}")
+    if refused := [extra for extra in problem.extras if extra in KINDS[kind].refused]:
+        why = f"its objective is {KINDS[kind].objective}"
+        raise InputError(f"problem {kind} has no use for {' or '.join(refused)}: {why}")
     return kind
+
+
+def choose_radius(kind: str, radius: float | None) -> float | None:
+    """The distance within which a site covers a client, for the kinds that have one."""
+    if not KINDS[kind].needs_radius:
+        if radius is None:
+            return None
+        takers = " and ".join(name for name, other in KINDS.items() if other.needs_radius)
+        instead = f"{option('max_distance')} forbids longer trips"
+        instead = "it finds the least radius that p sites can cover" if KINDS[kind].longest_trip else instead
+        raise InputError(f"problem {kind} takes no {option('radius')}, which is for {takers}; {instead}")
+    if radius is None:
+        raise InputError(f"problem {kind} needs {option('radius')}: the distance within which a site covers a client")
+    if isinstance(radius, bool) or not (isinstance(radius, numbers.Real) and 0 <= radius < math.inf):
+        raise InputError(f"{option('radius', radius)} is out of range: give a finite distance, not a negative one")
+    return float(radius)
 
 
 def choose_count(problem: Problem, p: int | None, kind: str, add: int | None = None) -> int | None:
     """The number of sites, or None where opening costs or a budget are left to decide it."""
+    if KINDS[kind].finds_count:
+        if p is not None or add is not None:
+            given, other = option("add" if p is None else "p"), option("kind", MCLP.name)
+            raise InputError(f"problem {kind} finds the number of sites, so it takes no {given}; {other} does")
+        return None
     if add is not None:
         if p is not None:
             raise InputError(f"give {option('p')} or {option('add')}, not both: each sets the number of sites")
@@ -42,7 +67,8 @@ def choose_count(problem: Problem, p: int | None, kind: str, add: int | None = N
             least = 0 if len(problem.existing) else 1
             raise InputError(f"{option('add', add)} is out of range: give a whole number from {least} to {room}")
         p = len(problem.existing) + add
-    if p is None and (problem.opening_costs is not None or any(rule.is_budget for rule in problem.rules)):
+    priced = problem.opening_costs is not None or any(rule.is_budget for rule in problem.rules)
+    if p is None and priced and not KINDS[kind].longest_trip:
         return None
     return choose_p(problem, p, kind)
 

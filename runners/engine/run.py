@@ -12,7 +12,8 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.distances.continuous import score_centres
 from ...data.errors import NoSolutionError
-from ...data.kinds import PMP
+from ...data.kinds import KINDS, PMP
+from ...data.posing import pose, score
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP, Result, relative_gap
 from ...data.site_rules import NO_SITES, SiteRules
@@ -39,6 +40,7 @@ class Run:
         p: int | None,
         kind: str = PMP.name,
         *,
+        radius: float | None = None,
         gap: float = 1e-4,
         time_limit: float | None = None,
         seed: int = 0,
@@ -46,8 +48,10 @@ class Run:
         listener: Callable[[Progress], None] | None = None,
     ) -> None:
         """Without `p`, the number of sites is free."""
-        self.problem, self.fixed_count, self.kind = problem, p, kind
-        self.rules = SiteRules.of(problem, p)
+        #: The caller's problem, and the one whose costs are the kind's. They differ only where there is a radius.
+        self.given, self.problem = problem, pose(problem, kind, radius)
+        self.fixed_count, self.kind, self.radius = p, kind, radius
+        self.rules = SiteRules.of(self.problem, p)
         self.target_gap, self.time_limit = gap, time_limit
         self.rng = np.random.default_rng(seed)
         self.started = time.monotonic() if started is None else started
@@ -135,7 +139,8 @@ class Run:
         assert is_open[self.problem.existing].all(), source
         if not self.rules.allows(is_open):
             return False
-        solution = self.problem.score(sites, None if assignment is None else np.array(assignment, np.int64))
+        assignment = None if assignment is None else np.array(assignment, np.int64)
+        solution = score(self.problem, self.kind, sites, assignment)
         return solution.objective < math.inf and self._fits(solution) and self._keep(solution, source)
 
     def offer_centres(self, centres: Floats, source: str) -> bool:
@@ -179,6 +184,7 @@ class Run:
                 p=self.p if solution.sites is None else len(solution.sites),
                 free_count=self.fixed_count is None,
                 costs=self._costs(solution),
+                radius=self.radius,
                 method=method,
                 status="feasible" if gap is None else "optimal" if gap <= OPTIMAL_GAP else "bounded",
                 stopped_by=self._stop_reason(),
@@ -187,7 +193,7 @@ class Run:
                 gap=gap,
                 bound_source=("certificate" if checkable else "solver") if bounded else None,
                 certificate=certificate,
-                input={"options": self.problem.source, "fingerprint": self.problem.fingerprint},
+                input={"options": self.given.source, "fingerprint": self.given.fingerprint},
                 settings=settings or {},
                 trace=list(self.trace),
                 seconds=self.seconds,
@@ -201,7 +207,7 @@ class Run:
 
     def _costs(self, solution: Solution) -> dict[str, float] | None:
         problem = self.problem
-        if not problem.extras or solution.sites is None:
+        if not problem.extras or solution.sites is None or KINDS[self.kind].longest_trip:
             return None
         served = np.flatnonzero(solution.assignment >= 0)
         trips = problem.distances.paired(served, solution.sites[solution.assignment[served]])

@@ -13,7 +13,7 @@ from ...data.result import OPTIMAL_GAP, Result
 from ...data.runtime.threads import available_cores
 from ...data.sentinels import warn_about_sentinels
 from .registry import find_method, read_parameters
-from .request import check_settings, choose_count, choose_kind
+from .request import check_settings, choose_count, choose_kind, choose_radius
 from .resume import resume
 from .run import Progress, Run
 from .supervisor import supervise
@@ -29,6 +29,7 @@ def solve(
     *,
     add: int | None = None,
     kind: str | None = None,
+    radius: float | None = None,
     method: str = "auto",
     parameters: Mapping[str, Any] | None = None,
     gap: float | None = None,
@@ -45,7 +46,9 @@ def solve(
     Args:
         p: May be left out where opening costs or a budget are to decide it, or where the input states it.
         add: In place of p, how many sites to open besides the existing ones.
-        kind: "pmp", "cpmp", "mwp" or "ssc". By default "cpmp" if the problem has capacities, else "pmp".
+        kind: "pmp", "cpmp", "mwp", "ssc", "mclp", "lscp" or "pcenter". By default "cpmp" if the problem has
+            capacities, else "pmp".
+        radius: For "mclp" and "lscp", the distance within which a site covers a client, that distance included.
         parameters: The method's own parameters, under the names its paper uses.
         gap: Stop at this relative gap. By default 1e-4; 1e-6 for "exact", "mip", and "auto" on a small problem.
         time_limit: Seconds, counted from `started` (a `time.monotonic()` reading; by default, now).
@@ -56,6 +59,7 @@ def solve(
     Ctrl-C also stops the solve, and the best result so far is returned with `stopped_by == "interrupt"`.
     """
     kind = choose_kind(problem, kind)
+    radius = choose_radius(kind, radius)
     p = choose_count(problem, p, kind, add)
     function = find_method(method, kind, problem.extras)
     parameters = read_parameters(method, function, parameters or {})
@@ -76,7 +80,9 @@ def solve(
             resume(run, earlier)
         function(run, **parameters)
 
-    run = Run(problem, p, kind, gap=gap, time_limit=time_limit, seed=seed, started=started, listener=listen)
+    run = Run(
+        problem, p, kind, radius=radius, gap=gap, time_limit=time_limit, seed=seed, started=started, listener=listen
+    )
     with ExitStack() as stack:
         if progress:
             from ..outputs.live import show_progress

@@ -22,6 +22,7 @@ PARAMETERS: dict[str, dict[str, Any]] = {
     "dec-lopt": {"u": 2, "v": 2, "r": 3, "s": 2},
     "subgradient": {"memory": 0.002, "n0": 2},
 }
+RADIUS = 0.15
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Exercise:
 
     data: str
     problem: Problem = field(repr=False)
-    p: int
+    p: int | None
     kind: str = PMP.name
     method: str = "auto"
     #: A stage that brings no new kernel, and at which the solve stops.
@@ -42,6 +43,7 @@ class Exercise:
             self.problem,
             self.p,
             kind=self.kind,
+            radius=RADIUS if KINDS[self.kind].needs_radius else None,
             method=self.method,
             parameters=PARAMETERS.get(self.method),
             # HiGHS has nothing to compile.
@@ -69,7 +71,7 @@ def exercises() -> Iterator[Exercise]:
     for method, kinds in METHODS.items():
         for kind in kinds:
             problem, p = (packed, 4) if KINDS[kind].capacitated else (plane, 9)
-            yield Exercise("points", problem, p, kind, method)
+            yield Exercise("points", problem, None if KINDS[kind].finds_count else p, kind, method)
     yield Exercise("points with a distance limit", Problem.from_points(points, max_distance=0.27), 7)
     yield Exercise("latitudes and longitudes", Problem.from_points(points, metric="haversine"), 5)
     yield Exercise("points in space", generators.uniform(30, dimension=3), 3, SSC.name)

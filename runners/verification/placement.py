@@ -52,6 +52,8 @@ def _cost_of_medians(problem: Problem, result: Result, assignment: Ints) -> floa
     penalties = problem.capped(np.full(problem.n_clients, np.inf))[unserved]
     needy = [problem.client_ids[client] for client in unserved[np.isinf(penalties)].tolist()]
     require(not needy, f"these clients must be served, and are not: {name_some(needy)}")
+    if KINDS[result.problem].longest_trip:
+        return float(distances.max())
     opening = 0.0 if problem.opening_costs is None else math.fsum(problem.opening_costs[sites])
     costs = {"travel": math.fsum(distances * problem.weights[served]), "opening": opening}
     costs["unserved"] = math.fsum(penalties)

@@ -20,6 +20,8 @@ def describe_scope(problem: Problem, result: Result) -> tuple[str, ...]:
     size = f"{_count(problem.n_clients, 'client')} and {places}"
     count = f"any number of sites, of which {result.p} open" if result.free_count else f"p = {result.p}"
     lines = [f"Checked as a {kind.title} problem ({kind.name}) with {count}{stated}: {size}.", *_rules(problem)]
+    if result.radius is not None:
+        lines.insert(1, f"A site covers the clients within the radius of {result.radius:.10g}.")
     if options := [_as_typed(name, value) for name, value in problem.source.items()]:
         lines.append(f"The input was read with {', '.join(options)}.")
     return tuple(lines)

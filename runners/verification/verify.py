@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.kinds import KINDS
+from ...data.posing import pose
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP, Result, relative_gap
 from ...data.solution import Certificate
+from .covering import covering_bound, longest_trip_bound
 from .dual import plain_bound, site_values
 from .placement import TOLERANCE, require, true_objective
 from .scope import describe_scope
@@ -35,7 +37,9 @@ def verify(problem: Problem, result: Result | str | os.PathLike[str]) -> Verific
     result = result if isinstance(result, Result) else Result.load(result)
     notes = _check_fingerprint(problem, result)
     _check_fields(result)
-    objective = true_objective(problem, result)
+    _check_covering(problem, result)
+    posed = pose(problem, result.problem, result.radius)
+    objective = true_objective(posed, result)
     require(
         math.isclose(objective, result.objective, rel_tol=TOLERANCE),
         f"the objective is stated as {result.objective:.12g}, but the "
@@ -43,7 +47,7 @@ def verify(problem: Problem, result: Result | str | os.PathLike[str]) -> Verific
     )
     certificate = result.certificate
     if certificate is not None:
-        proved = _proved_bound(problem, result, certificate)
+        proved = _proved_bound(posed, result, certificate)
         require(
             certificate.bound <= proved + TOLERANCE * abs(proved),
             f"the certificate's bound is stated as {certificate.bound:.12g}, but its evidence proves {proved:.12g}",
@@ -65,14 +69,26 @@ def _check_fields(result: Result) -> None:
     kind = KINDS[result.problem]
     foreign = ["medians", "median_names"] if kind.free_centres else ["centres"]
     foreign += [] if kind.capacitated else ["loads", "utilisation"]
+    foreign += [] if kind.needs_radius else ["radius"]
+    foreign += ["costs"] * kind.longest_trip
     stray = [name for name in foreign if getattr(result, name) is not None]
-    stray += ["free_count"] * (result.free_count and (kind.free_centres or kind.capacitated))
+    stray += ["free_count"] * (result.free_count and (kind.free_centres or kind.capacitated or kind.longest_trip))
     require(not stray, f"a result for {kind.name} has no {' or '.join(stray)}, but this one states some")
     sources = (None,) if result.lower_bound is None else ("certificate", "solver")
     require(
         result.bound_source in sources,
         f"the bound's source is stated as {result.bound_source!r}, for a lower bound of {result.lower_bound}",
     )
+
+
+def _check_covering(problem: Problem, result: Result) -> None:
+    """The covering kinds replace some of the input's costs, so it may not have those."""
+    kind, radius = KINDS[result.problem], result.radius
+    refused = [extra for extra in problem.extras if extra in kind.refused]
+    require(not refused, f"the input has {' and '.join(refused)}, so it is no {kind.name} problem")
+    if kind.needs_radius:
+        require(radius is not None and 0 <= radius < math.inf, f"a result for {kind.name} needs a radius, not {radius}")
+    require(result.free_count or not kind.finds_count, f"a result for {kind.name} must leave the count free")
 
 
 def _proved_bound(problem: Problem, result: Result, certificate: Certificate) -> float:
@@ -86,7 +102,11 @@ def _proved_bound(problem: Problem, result: Result, certificate: Certificate) ->
         from .continuous import continuous_bound
 
         return continuous_bound(problem, result.problem, result.p, certificate)
-    if certificate.tree is not None:
+    if KINDS[result.problem].longest_trip:
+        return longest_trip_bound(problem, p, certificate)
+    if KINDS[result.problem].needs_radius:
+        bound = covering_bound(problem, p, certificate)
+    elif certificate.tree is not None:
         bound = replay(problem, p, multipliers, certificate.tree, prices)
     elif KINDS[result.problem].capacitated:
         from .knapsack import knapsack_reduced_costs

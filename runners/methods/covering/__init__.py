@@ -1,0 +1,1 @@
+"""Covering and the longest trip: `mclp`, `lscp` and `pcenter`."""

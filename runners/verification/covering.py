@@ -1,0 +1,75 @@
+"""Checks the evidence of the covering kinds. docs/bounds.md states the formats and why they prove what they do."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ...data.arrays import Ints
+from ...data.posing import nearer_than
+from ...data.problem import Problem
+from ...data.solution import Certificate
+from .dual import plain_bound, site_values
+from .placement import require
+from .tree import replay
+
+
+def covering_bound(posed: Problem, p: int | None, certificate: Certificate) -> float:
+    """What a certificate proves for a problem whose allowed pairs cost nothing, before rounding up."""
+    multipliers, tree = np.asarray(certificate.multipliers, float), certificate.tree
+    if tree is not None and tree.get("kind") == "reduced":
+        clients = _numbers(tree, "clients", posed.n_clients)
+        require(len(clients) and (np.diff(clients) > 0).all(), "the proof's clients are not listed once each, in order")
+        posed = posed.subset(clients, np.arange(posed.n_sites))
+        kept = _kept_sites(posed, _numbers(tree, "stand_ins", posed.n_sites))
+        posed, p = posed.subset(np.arange(len(clients)), kept), p and min(p, len(kept))
+        multipliers, tree = multipliers[clients], tree.get("branching")
+    if tree is not None:
+        return replay(posed, p, multipliers, tree, certificate.rule_multipliers)
+    values = site_values(posed, multipliers, np.arange(posed.n_sites))
+    return plain_bound(posed, p, multipliers, values, certificate.rule_multipliers)
+
+
+def longest_trip_bound(problem: Problem, p: int | None, certificate: Certificate) -> float:
+    """The certificate's distance, if no p sites are nearer than that to every client; else 0."""
+    # Such sites would cost nothing in this covering problem, so any bound above 0 shows that there are none.
+    proved = covering_bound(nearer_than(problem, certificate.bound), p, certificate)
+    return certificate.bound if proved > 0 else 0.0
+
+
+def _numbers(tree: dict[str, Any], name: str, count: int) -> Ints:
+    numbers = tree.get(name)
+    sound = isinstance(numbers, list) and all(type(number) is int and 0 <= number < count for number in numbers)
+    require(sound, f"the proof's field {name!r} is not a list of whole numbers from 0 to {count - 1}")
+    return np.array(numbers, np.int64)
+
+
+def _kept_sites(posed: Problem, stand_ins: Ints) -> Ints:
+    """The sites that stand in for themselves. Any solution must stay as good when each site yields to its stand-in."""
+    sites = np.arange(posed.n_sites)
+    require(len(stand_ins) == len(sites), f"the proof does not name a stand-in for each of the {len(sites)} sites")
+    kept = stand_ins == sites
+    if kept.all():
+        return sites
+    require(kept[stand_ins].all(), "a stand-in is itself left out of the proof")
+    require(kept[posed.existing].all(), "the proof leaves out an existing site")
+    require(not posed.rules, "the proof leaves out sites, which a rule may need")
+    if (costs := posed.opening_costs) is not None:
+        require((costs[stand_ins] <= costs).all(), "a stand-in costs more than the site that it replaces")
+    reach = _reach(posed, sites)
+    missed = (reach > reach[stand_ins]).tocoo()
+    if missed.nnz:
+        site, client = posed.site_ids[missed.row[0]], posed.client_ids[missed.col[0]]
+        require(False, f"site {site!r} reaches client {client!r}, and its stand-in in the proof does not")
+    return sites[kept]
+
+
+def _reach(posed: Problem, sites: Ints) -> scipy.sparse.csr_array:
+    """Sites by clients."""
+    rows, columns = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
+    for clients, positions, distances in posed.distances.blocks_within(np.full(posed.n_clients, np.inf), sites):
+        client, position = np.nonzero(np.isfinite(distances))
+        rows.append(positions[position].astype(np.int32))
+        columns.append(clients[client].astype(np.int32))
+    pairs = np.concatenate(rows), np.concatenate(columns)
+    return scipy.sparse.csr_array((np.ones(len(pairs[0]), np.bool_), pairs), (len(sites), posed.n_clients))
