@@ -43,7 +43,8 @@ class SelectedCore:
     def including(self, problem: Problem, solution: Solution) -> "SelectedCore":
         """This core with a solution's sites, and every arc that is no dearer than the one its client uses there."""
         assert solution.sites is not None
-        trips = problem.distances.paired(np.arange(problem.n_clients), solution.sites[solution.assignment])
+        trips, served = np.zeros(problem.n_clients), np.flatnonzero(solution.assignment >= 0)
+        trips[served] = problem.distances.paired(served, solution.sites[solution.assignment[served]])
         # A network adds up a path's length from either end, and the last digits differ.
         sites, paid = np.union1d(self.sites, solution.sites), problem.weights * trips * (1 + 1e-12)
         rows = _arcs_within(problem, sites, self.multipliers, np.maximum(self.beta, paid - self.multipliers))
@@ -59,13 +60,15 @@ def select_core(
     beta: float | None = None,
     n_sites: int | None = None,
     n_arcs: int | None = None,
+    charges: Floats | float = 0.0,
 ) -> SelectedCore:
     """Each threshold is given as a value, or as the number of variables to keep: by default 3p sites and 5n arcs.
 
-    The existing sites are always kept. Arcs that tie with the last one kept are kept too.
+    The existing sites are always kept. Arcs that tie with the last one kept are kept too. `charges`, such as opening
+    costs, count in the sites' reduced costs.
     """
     check_thresholds(alpha, beta, n_sites, n_arcs)
-    reduced = problem.reduced_costs(multipliers)
+    reduced = problem.reduced_costs(multipliers) + charges
     if alpha is None:
         count = min(problem.n_sites, max(n_sites or SITES_PER_MEDIAN * p, len(problem.existing)))
         sites = np.sort(SiteRules.of(problem, count).best(-reduced))

@@ -27,7 +27,7 @@ class Partition:
     def around(cls, problem: Problem, sites: Ints) -> "Partition":
         """Group the clients by the nearest of these sites. The existing sites are always represented."""
         representatives = np.union1d(sites, problem.existing)
-        nearest = problem.score(representatives).assignment
+        nearest = problem.nearest_costs(representatives, 1)[0][:, 0]
         return cls(representatives, np.unique(nearest, return_inverse=True)[1])
 
     @property
@@ -36,7 +36,10 @@ class Partition:
 
 
 def aggregate(problem: Problem, partition: Partition) -> Problem:
-    """The reduced problem: a group costs the sum of its members' costs, and may use only sites that all of them may."""
+    """The reduced problem: a group costs the sum of its members' costs, and may use only sites that all of them may.
+
+    It goes unserved as a whole, at the sum of their unserved costs. The sites keep their opening costs and rules.
+    """
     sites, n_groups, clients = partition.representatives, partition.n_groups, np.arange(problem.n_clients)
     require_memory(8 * n_groups * len(sites), f"the costs of {n_groups:,} groups at {len(sites):,} sites")
     members = scipy.sparse.csr_array((np.ones(len(clients)), (partition.groups, clients)))
@@ -49,5 +52,11 @@ def aggregate(problem: Problem, partition: Partition) -> Problem:
     parallel_map(fill, range(0, len(sites), step))
     group_ids = [f"group {group}" for group in range(n_groups)]
     site_ids = [problem.site_ids[site] for site in sites.tolist()]
-    existing = np.searchsorted(sites, problem.existing)
-    return Problem(MatrixDistances(table), np.ones(n_groups), group_ids, site_ids, existing)
+    numbers = np.full(problem.n_sites, -1)
+    numbers[sites] = np.arange(len(sites))
+    return Problem(
+        *(MatrixDistances(table), np.ones(n_groups), group_ids, site_ids, numbers[problem.existing]),
+        opening_costs=None if problem.opening_costs is None else problem.opening_costs[sites],
+        unserved_costs=None if problem.unserved_costs is None else members @ problem.unserved_costs,
+        rules=tuple(rule.renumbered(numbers) for rule in problem.rules),
+    )

@@ -2,6 +2,7 @@
 
 import atexit
 import math
+import os
 import queue
 import threading
 import time
@@ -338,6 +339,9 @@ class _Dive(_HighsRun):
 
 
 _running: set[_HighsRun] = set()
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of these threads, and would wait for them for ever at its exit.
+    os.register_at_fork(after_in_child=_running.clear)
 
 
 @atexit.register

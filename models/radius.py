@@ -21,7 +21,7 @@ from ..data.site_rules import NO_SITES, SiteRules
 from ..data.sparse.rows import CostRows
 from .highs import Status, solve_model
 from .levels import Levels, shared_levels
-from .sites import open_sites, set_values, site_model
+from .sites import as_rules, open_sites, set_values, site_model
 from .standard_form import building, weighted_sum
 
 # A larger set is written as its parent's z and the sites that it adds, so that the model stays linear in the pairs.
@@ -41,28 +41,35 @@ class Choice(NamedTuple):
     solve_seconds: float = 0.0
 
 
-def radius_model(levels: Levels, sites: Ints, rules: SiteRules) -> Any:
-    """The model of these levels. `y` is indexed by `sites`, the site of each row; `rules` is about rows."""
+def radius_model(levels: Levels, sites: Ints, p: int | SiteRules, forced: Ints = NO_SITES) -> Any:
+    """The model of these levels. `y` is indexed by `sites`, the site of each row; `forced` holds row numbers.
+
+    In place of those two, `p` may be SiteRules about the rows.
+    """
+    rules = as_rules(p, len(sites), forced)
+    with building():
+        model = site_model("radius", sites, rules)
+        state_levels(model, levels, rules.costs)
+    return model
+
+
+def state_levels(model: Any, levels: Levels, opening_costs: Floats) -> None:
+    """Add the clients and the objective to a `site_model` that has a y for each row."""
     required = np.isinf(levels.weight)
     weight = np.where(required, 0.0, levels.weight)
     # For a set of one site z is 1 - y, and needs no variable.
     single = (levels.end - levels.first == 1) & ~required
     if weight.any():
         single &= weight <= DWARFING * np.quantile(weight[weight > 0], 0.25)
-    gains = np.bincount(levels.sites[levels.first[single]], weight[single], len(sites))
+    gains = np.bincount(levels.sites[levels.first[single]], weight[single], len(model.y))
     written = np.flatnonzero(~single)
-    with building():
-        model = site_model("radius", sites, rules)
-        model.z = Var(written.tolist(), domain=NonNegativeReals, bounds=(0, 1))
-        for level in np.flatnonzero(required).tolist():
-            model.z[level].setub(0)
-        y, z = list(model.y.values()), dict(model.z.items())
-        model.reach = Constraint(written.tolist(), rule=_reach_constraints(levels, written, y, z))
-        cost = weighted_sum(
-            np.concatenate([rules.costs - gains, weight[written]]), [*y, *z.values()], levels.base + gains.sum()
-        )
-        model.cost = Objective(expr=cost)
-    return model
+    model.z = Var(written.tolist(), domain=NonNegativeReals, bounds=(0, 1))
+    for level in np.flatnonzero(required).tolist():
+        model.z[level].setub(0)
+    y, z = list(model.y.values()), dict(model.z.items())
+    model.reach = Constraint(written.tolist(), rule=_reach_constraints(levels, written, y, z))
+    costs = np.concatenate([opening_costs - gains, weight[written]])
+    model.cost = Objective(expr=weighted_sum(costs, [*y, *z.values()], levels.base + gains.sum()))
 
 
 def _reach_constraints(levels: Levels, written: Ints, y: list[Any], z: dict[int, Any]) -> dict[int, Any]:

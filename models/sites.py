@@ -11,8 +11,13 @@ from ..data.site_rules import SiteRules
 from .standard_form import weighted_sum
 
 
+def as_rules(p: int | SiteRules, n_sites: int, forced: Ints) -> SiteRules:
+    """A builder takes a number of sites with those `forced` open, or the rules in full."""
+    return p if isinstance(p, SiteRules) else SiteRules.exactly(p, n_sites, forced)
+
+
 def site_model(name: str, sites: Ints, rules: SiteRules) -> Any:
-    """A model with `y[site]` for each of `sites`, the constraint `medians`, and `rules[number]` if there are any.
+    """A model with `y[site]` for each of `sites`, the constraint `medians`, and `rules[name]` if there are any.
 
     `rules` is about the positions in `sites`. The caller adds its `costs` to the objective.
     """
@@ -33,14 +38,20 @@ def state_rules(model: Any, y: list[Any], rules: SiteRules) -> None:
         order = np.argsort(rows.rules, kind="stable")
         entries = np.split(order, np.searchsorted(rows.rules[order], np.arange(1, len(rows))))
 
-        def row(_: Any, rule: int) -> Any:
-            low, high = (end if np.isfinite(end) else None for end in (float(rows.low[rule]), float(rows.high[rule])))
-            if low is None and high is None:
-                return Constraint.Skip
-            variables = [y[site] for site in rows.sites[entries[rule]].tolist()]
-            return low, weighted_sum(rows.values[entries[rule]], variables), high
-
-        model.rules = Constraint(range(len(rows)), rule=row)
+        whole = np.bincount(rows.rules, rows.values != np.rint(rows.values), len(rows)) == 0
+        # A whole sum needs no tolerance, and a solver's own would let it pass an end that it only nearly meets.
+        lows, highs = np.where(whole, np.ceil(rows.low), rows.low), np.where(whole, np.floor(rows.high), rows.high)
+        # A term of 0 keeps a row without sites a row, for every writer and solver.
+        nothing = weighted_sum(np.zeros(len(y[:1])), y[:1])
+        stated: dict[str, Any] = {}
+        for rule in np.flatnonzero(np.isfinite(lows) | np.isfinite(highs)).tolist():
+            low, high = (float(end) + 0.0 if np.isfinite(end) else None for end in (lows[rule], highs[rule]))
+            total = weighted_sum(rows.values[entries[rule]], [y[site] for site in rows.sites[entries[rule]].tolist()])
+            if lows[rule] > highs[rule]:
+                total, low, high = nothing, 1.0, 1.0
+            total = total if len(entries[rule]) else nothing
+            stated[rows.names[rule]] = (total, low) if low == high else (low, total, high)
+        model.rules = Constraint(list(stated), rule=lambda _, name: stated[name])
 
 
 def open_sites(model: Any) -> Ints:

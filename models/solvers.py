@@ -2,8 +2,10 @@
 
 import math
 import os
+import re
 import subprocess
 import time
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.core import Objective, Suffix
+from pyomo.core import Objective, Suffix, TextLabeler
 
 from ..data.errors import InputError
 from ..data.runtime.files import atomic_path
@@ -26,6 +28,8 @@ MARGIN, COST_MARGIN = 1e-7, 1e-9
 DWARFING = 2**7
 # A time limit beyond this many seconds overflows some solvers' clocks, and is not passed on.
 LONGEST_LIMIT = 2e6
+# Solvers read names of up to 255 characters, and the writers add a few.
+LONGEST_LABEL = 200
 
 
 def solve_elsewhere(model: Any, solver: Any, seconds: float | None, options: Mapping[str, Any]) -> Outcome:
@@ -125,6 +129,27 @@ def _objective(model: Any, expression: Any) -> Iterator[None]:
         objective.expr = before
 
 
+class _Labeler:
+    """Names for a file, as near to the components' own as its alphabet allows, and all different."""
+
+    def __init__(self) -> None:
+        self.plain, self.taken, self.given = TextLabeler(), set[str](), dict[int, str]()
+
+    def __call__(self, component: Any) -> str:
+        if id(component) not in self.given:
+            index = component.index() if hasattr(component, "index") else None
+            if isinstance(index, str):
+                letters = "".join(c for c in unicodedata.normalize("NFKD", index) if not unicodedata.combining(c))
+                words = re.sub(r"[^A-Za-z0-9]+", "_", letters)[:LONGEST_LABEL]
+                stem = f"{self.plain(component.parent_component())}({words})"
+            else:
+                stem = self.plain(component)
+            label = stem if stem not in self.taken else f"{stem}_{len(self.taken)}"
+            self.taken.add(label)
+            self.given[id(component)] = label
+        return self.given[id(component)]
+
+
 def write_model(model: Any, path: str | os.PathLike[str]) -> None:
     """Write LP or MPS, as the suffix says, with the variables under their own names."""
     import pyomo.environ  # noqa: F401 (registers the writers)
@@ -135,8 +160,6 @@ def write_model(model: Any, path: str | os.PathLike[str]) -> None:
         raise InputError(f"cannot write {path}: the suffix picks the format, and must be .lp or .mps")
     _checked_form(model)
     # MPS minimises unless it has an OBJSENSE section, which is an extension that GLPK rejects.
-    options = {"symbolic_solver_labels": True} | (
-        {"skip_objective_sense": _minimises(model)} if suffix == ".mps" else {}
-    )
+    options = {"labeler": _Labeler()} | ({"skip_objective_sense": _minimises(model)} if suffix == ".mps" else {})
     with building(), atomic_path(path) as scratch:
         model.write(str(scratch), format=guess_format(f"model{suffix}"), io_options=options)

@@ -14,8 +14,9 @@ from ...data.site_rules import SiteRules
 from ...data.solution import Certificate
 from ...data.sparse.rows import CostRows
 from ...data.wording import option
+from ...heuristics.seeding import spread_sites
 from ...lagrange.core_selection import check_thresholds, select_core
-from ...models.aggregated import aggregate
+from ...models.aggregated import Partition, aggregate
 from ...models.capacitated import capacitated_model
 from ...models.classical import classical_model
 from ...models.levels import shared_levels
@@ -24,7 +25,7 @@ from ...models.size import count_pairs, require_pairs
 from ..engine.run import Run
 from ..engine.solve import solve
 from ..methods.avella.aggregation import choose_groups, find_partition
-from ..methods.avella.first_solution import first_solution
+from ..methods.pmp.mip import find_start
 
 FORMS = ("classical", "radius", "aggregated")
 THRESHOLDS = ("alpha", "beta", "sites", "arcs")
@@ -44,23 +45,31 @@ class Formulation:
 
 
 def formulate(
-    problem: Problem, p: int, form: str, core: Mapping[str, Any] | None, groups: int | None, **limits: Any
+    problem: Problem, p: int | None, form: str, core: Mapping[str, Any] | None, groups: int | None, **limits: Any
 ) -> Formulation:
     """`core` holds THRESHOLDS, or is None for all pairs. `limits` go to the solve that finds a core's multipliers."""
     _check_request(problem, form, core, groups)
-    require_reachable(problem.distances, problem.client_ids)
+    _require_reachable(problem)
     if form == "aggregated":
-        return _aggregated(problem, p, core, choose_groups(groups, p), limits)
+        return _aggregated(problem, p, core, groups, limits)
     sites, rows, certificate = _pairs(problem, p, core, limits)
-    forced, clients = np.searchsorted(sites, problem.existing), np.arange(problem.n_clients)
+    rules, clients = SiteRules.of(problem, p).subset(sites), np.arange(problem.n_clients)
     if form == "radius":
-        levels = shared_levels(rows, np.full(problem.n_clients, np.inf), forced)
-        return Formulation(
-            radius_model(levels, sites, SiteRules.of(problem, p).subset(sites)), None, core is None, certificate
-        )
+        levels = shared_levels(rows, problem.capped(np.full(problem.n_clients, np.inf)), rules.existing)
+        return Formulation(radius_model(levels, sites, rules), None, core is None, certificate)
     if problem.capacities is not None:
-        return Formulation(capacitated_model(problem, rows, sites, p, forced), clients, core is None, certificate)
-    return Formulation(classical_model(rows, sites, len(clients), p, forced), clients, core is None, certificate)
+        model = capacitated_model(problem, rows, sites, rules.most, rules.existing)
+    else:
+        model = classical_model(rows, sites, len(clients), rules, unserved_costs=problem.unserved_costs)
+    return Formulation(model, clients, core is None, certificate)
+
+
+def _require_reachable(problem: Problem) -> None:
+    """Each client that must be served needs a site."""
+    needy = np.flatnonzero(np.isinf(problem.capped(np.full(problem.n_clients, np.inf))))
+    if len(needy):
+        problem = problem if len(needy) == problem.n_clients else problem.subset(needy, np.arange(problem.n_sites))
+        require_reachable(problem.distances, problem.client_ids)
 
 
 def _check_request(problem: Problem, form: str, core: Mapping[str, Any] | None, groups: int | None) -> None:
@@ -76,37 +85,54 @@ def _check_request(problem: Problem, form: str, core: Mapping[str, Any] | None, 
 
 
 def _pairs(
-    problem: Problem, p: int, core: Mapping[str, Any] | None, limits: dict[str, Any]
+    problem: Problem, p: int | None, core: Mapping[str, Any] | None, limits: dict[str, Any]
 ) -> tuple[Ints, CostRows, Certificate | None]:
     if core is None:
         require_pairs(count_pairs(problem), "the full model", f"take a core instead ({option('core', True)})")
         return np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf)), None
-    result = solve(problem, p, method="subgradient" if problem.capacities is None else "auto", **limits)
+    result = solve(
+        problem, p, method="auto" if problem.extras or problem.capacities is not None else "subgradient", **limits
+    )
     if result.certificate is None:
         raise NoSolutionError("the search for multipliers ended before it found any, so no core can be chosen")
     number = {name: site for site, name in enumerate(problem.site_ids)}
-    solution = problem.score(np.array([number[name] for name in result.medians or []]), result.assignment)
+    solution = problem.score(np.array([number[name] for name in result.medians or []], np.int64), result.assignment)
     alpha, beta, sites, arcs = map(core.get, THRESHOLDS)
-    chosen = select_core(problem, p, result.certificate.multipliers, alpha=alpha, beta=beta, n_sites=sites, n_arcs=arcs)
+    multipliers, prices = result.certificate.multipliers, result.certificate.rule_multipliers
+    charges = SiteRules.of(problem, p).charges(np.array([prices.get(rule.name, 0.0) for rule in problem.rules]))
+    thresholds = {"alpha": alpha, "beta": beta, "n_sites": sites, "n_arcs": arcs}
+    chosen = select_core(problem, max(1, result.p), problem.capped(multipliers), charges=charges, **thresholds)
     chosen = chosen.including(problem, solution)
     require_pairs(chosen.n_arcs, "the core", "choose a smaller one")
     return chosen.sites, chosen.rows, result.certificate
 
 
 def _aggregated(
-    problem: Problem, p: int, core: Mapping[str, Any] | None, groups: int, limits: dict[str, Any]
+    problem: Problem, p: int | None, core: Mapping[str, Any] | None, groups: int | None, limits: dict[str, Any]
 ) -> Formulation:
+    run = Run(problem, p, seed=limits.get("seed", 0))
+    if p is None:
+        find_start(run)
+    groups = choose_groups(groups, run.p)
     if core is None:
         pairs = min(groups, problem.n_clients) * min(groups, problem.n_sites)
         require_pairs(pairs, "the aggregated model", f"take fewer groups, or a core ({option('core', True)})")
-    run = Run(problem, p, seed=limits.get("seed", 0))
-    first_solution(run, None)
-    partition = find_partition(run, groups, "alt")
+    find_start(run)
+    partition = _spread_partition(run, groups) if problem.extras else find_partition(run, groups, "alt")
     reduced = aggregate(problem, partition)
     try:
-        require_reachable(reduced.distances, reduced.client_ids)
+        _require_reachable(reduced)
         kept, rows, _ = _pairs(reduced, p, core, limits)
     except NoSolutionError as error:
         raise NoSolutionError("the aggregated problem has no known solution; take more groups") from error
-    forced, sites = np.searchsorted(kept, reduced.existing), partition.representatives[kept]
-    return Formulation(classical_model(rows, sites, reduced.n_clients, p, forced, False), partition.groups, False)
+    sites, rules = partition.representatives[kept], SiteRules.of(reduced, p).subset(kept)
+    model = classical_model(rows, sites, reduced.n_clients, rules, binary=False, unserved_costs=reduced.unserved_costs)
+    return Formulation(model, partition.groups, False)
+
+
+def _spread_partition(run: Run, groups: int) -> Partition:
+    """Groups around the incumbent's sites, which meet the rules, and others spread where the cost is."""
+    problem, sites = run.problem, np.arange(run.problem.n_sites)
+    if groups < problem.n_sites:
+        sites = spread_sites(problem, run.sites, groups, problem.nearest_costs(sites, 1)[0][:, 0], run.rng)
+    return Partition.around(problem, sites)

@@ -17,9 +17,9 @@ from ...models.classical import assigned_sites
 from ...models.highs import GAP_SHARE, Outcome, Status, solve_model
 from ...models.sites import open_sites
 from ...models.solvers import solve_elsewhere, write_model
-from ..engine.request import check_settings, choose_kind, choose_p
+from ..engine.request import check_settings, choose_count, choose_kind
 from ..engine.run import Run
-from ..methods.pmp.mip import offer_model_bound
+from ..methods.pmp.mip import find_start, offer_model_bound
 from .formulations import formulate
 
 BOUND_SCOPE = "the problem with the constraints added to its model"
@@ -29,6 +29,7 @@ class Model:
     """A model of a problem. `pyomo` is an ordinary ConcreteModel; docs/models.md lists its components.
 
     Args:
+        p: As in `solve`, like `add`. It stays None where opening costs or a budget decide it.
         form: "classical", "radius" or "aggregated". Capacities need the classical form.
         core: True for Avella's core in place of all pairs, or its thresholds: alpha or sites, beta or arcs.
         groups: The number of groups of the aggregated form.
@@ -40,6 +41,7 @@ class Model:
         problem: Problem,
         p: int | None = None,
         *,
+        add: int | None = None,
         form: str = "classical",
         core: bool | Mapping[str, float | None] = False,
         groups: int | None = None,
@@ -48,7 +50,7 @@ class Model:
         if unknown := set(limits) - {"seed", "threads", "gap", "time_limit"}:
             raise TypeError(f"Model() got an unexpected keyword argument {unknown.pop()!r}")
         self.problem, self.form, self.kind = problem, form, choose_kind(problem, None)
-        self.p = choose_p(problem, p, self.kind)
+        self.p = choose_count(problem, p, self.kind, add)
         thresholds = core if isinstance(core, Mapping) else {} if core else None
         self._formulation = formulate(problem, self.p, form, thresholds, groups, **limits)
         self.pyomo = self._formulation.model
@@ -97,17 +99,20 @@ class Model:
             outcome = solve_model(self.pyomo, gap=GAP_SHARE * gap, seconds=run.remaining, options=options)
         else:
             outcome = solve_elsewhere(self.pyomo, solver, time_limit, options or {})
-        self._require_solution(outcome)
+        self._require_solution(run, outcome)
         sites = open_sites(self.pyomo)
-        if len(sites) != self.p or not np.isin(self.problem.existing, sites).all():
-            raise InputError(f"the model was changed so that it does not open {self.p} sites, the existing ones too")
+        if len(sites) != (self.p or len(sites)) or not np.isin(self.problem.existing, sites).all():
+            count = "" if self.p is None else f"{self.p} sites, "
+            raise InputError(f"the model was changed so that it does not open {count}the existing ones too")
         if not run.offer_sites(sites, "model", self._assignment(sites)):
-            raise NoSolutionError("the solver's answer leaves a client unserved or, within its tolerance, overloads")
+            raise NoSolutionError("the solver's answer strands a client, or breaks a rule or a capacity")
         settings = {"form": self.form, "solver": str(getattr(solver, "name", solver)), "gap": gap}
         return run.result("model", settings | {"time_limit": time_limit} | self._offer_bound(run, outcome))
 
-    def _require_solution(self, outcome: Outcome) -> None:
+    def _require_solution(self, run: Run, outcome: Outcome) -> None:
         if outcome.status is Status.INFEASIBLE and self._formulation.whole:
+            if self.problem.rules and self.problem.capacities is None:
+                find_start(run)  # names the rules in conflict, if they are to blame
             raise InfeasibleError("infeasible: no solution meets all of the model's constraints")
         if outcome.status is Status.INFEASIBLE:
             raise NoSolutionError("this reduced model has no solution; the model over all pairs may still have one")
