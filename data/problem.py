@@ -95,7 +95,14 @@ class Problem:
             rounding: "none", "floor", "nearest" or "ceil", for each distance before it is weighted.
             columns: For a frame, `id`, `x`, `y`, `lat`, `lon` and `features`, as in `pmedian.read`.
 
-        Raises InputError for bad data, and InfeasibleError if a client can reach no site.
+        Costs and rules are further keywords:
+            opening_cost, unserved_cost: Given like `weights`. The second is for each unit of a client's weight.
+            per: Quotas on a site column, as {"region": (1, 3)} or "region=1..3". None leaves an end open.
+            budget: Limits on a site column's sum, as {"rent": 5e6} or "rent=5e6".
+            current, keep: Today's sites, given like `existing`, and how many of them at least stay open.
+            site_columns: Columns for these to name, where the input has none: a frame, or {"rent": values}.
+
+        Raises InputError for bad data, and InfeasibleError if a client that must be served can reach no site.
         """
         distances, options = points_parts(
             points, sites=sites, metric=metric, weights=weights, client_ids=client_ids, site_ids=site_ids,
@@ -150,8 +157,8 @@ class Problem:
         """A problem from a networkx graph. Distance is the shortest path from client to site.
 
         `cost` names the edges' length: by default "weight", else "length", else every edge counts as 1.
-        `clients` and `sites` list nodes; by default every node is both. `weights`, `loads` and `capacities` may
-        name a node attribute. The other keywords are those of `from_points`.
+        `clients` and `sites` list nodes; by default every node is both. Node attributes serve as
+        columns. The other keywords are those of `from_points`.
         """
         distances, options = graph_parts(
             graph, cost=cost, clients=clients, sites=sites, weights=weights, client_ids=client_ids, site_ids=site_ids,
@@ -289,8 +296,11 @@ class Problem:
 
 
 def assemble(distances: Distances, **options: Any) -> Problem:
-    """A checked Problem on these distances. The options are `max_distance` and the other fields of Problem."""
-    if unknown := sorted(set(options) - {"max_distance", *(entry.name for entry in fields(Problem))}):
-        usual = "weights, loads, capacities, existing and max_distance"
+    """A checked Problem on these distances. The options are those of `checked_fields`."""
+    # The fields of these names hold what `opening_cost` and `unserved_cost` come to, and would go unchecked.
+    known = {entry.name for entry in fields(Problem)} - {"opening_costs", "unserved_costs"}
+    if unknown := sorted(set(options) - known - set(checked_fields.__kwdefaults__ or ())):
+        usual = "weights, loads, capacities, existing, max_distance, opening_cost, unserved_cost, per, budget, current"
+        usual += " and keep"
         raise InputError(f"unknown keyword {unknown[0]!r}; every problem takes {usual}")
     return Problem(**checked_fields(distances, **options))

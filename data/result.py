@@ -63,7 +63,9 @@ class Result:
 
     @property
     def format_version(self) -> int:
-        return 2 if KINDS[self.problem].covering or any(getattr(self, name) for name in _VERSION_2) else 1
+        options = self.input.get("options")
+        unknown = KINDS[self.problem].covering or (isinstance(options, dict) and not _version_1_reads(options))
+        return 2 if unknown or any(getattr(self, name) for name in _VERSION_2) else 1
 
     def to_json(self) -> str:
         version = self.format_version
@@ -135,6 +137,18 @@ _OPTIONAL: dict[str, tuple[type, ...]] = {
     "trace": (list,),
     "seconds": (int, float),
 }
+
+
+_FORMATS_1 = "points matrix od edges graphml geojson tsplib orlib orlib-cap lorena birch"
+_OPTIONS_1 = """format instance sites clients sheet encoding separator decimal id x y lat lon features weight load site
+    cost metric rounding directed capacity existing max_distance"""
+
+
+def _version_1_reads(options: dict[str, Any]) -> bool:
+    """Whether a release that knows only version 1 understands these options of `read`."""
+    new_words = str(options.get("capacity", "")).lower() == "none" or options.get("features") == ["all"]
+    known_format = options.get("format", "points") in _FORMATS_1.split()
+    return known_format and not new_words and options.keys() <= set(_OPTIONS_1.split())
 
 
 def _typed(values: Any, name: str, *types: type) -> Any:

@@ -1,7 +1,9 @@
 """Checks on values, shared by files and Python objects. A `Where` turns a position into words for the message."""
 
 import math
+import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..distances.metrics import ALIASES
-from ..errors import InputError, InputWarning
+from ..errors import InputError, InputWarning, name_some
 from ..runtime import limits
 from ..wording import option
 
@@ -125,6 +127,26 @@ def one_value_each(values: Floats, owners: Ints, ids: Sequence[str], where: Wher
             f"{where(row)}: {ids[owner]!r} has {values[row]:.12g} here and {each[owner]:.12g} in another row"
         )
     return each
+
+
+def one_text_each(cells: Sequence[str], owners: Ints, ids: Sequence[str], where: Where) -> list[str]:
+    """As `one_value_each`, for text. It is empty for an id that has none."""
+    each = [""] * len(ids)
+    for row, (cell, owner) in enumerate(zip(cells, owners.tolist(), strict=True)):
+        if cell and owner >= 0 and cell != each[owner]:
+            if each[owner]:
+                raise InputError(f"{where(row)}: {ids[owner]!r} has {cell!r} here and {each[owner]!r} in another row")
+            each[owner] = cell
+    return each
+
+
+def warn_about_lookalikes(ids: Sequence[str], label: str, noun: str = "ids", meaning: str = "places") -> None:
+    """Where an id is typed on many rows, a slip makes a new place."""
+    loose = [" ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".,;").split()) for name in ids]
+    if len(counts := Counter(loose)) < len(ids):
+        commonest = counts.most_common(1)[0][0]
+        alike = [name for name, key in zip(ids, loose, strict=True) if key == commonest]
+        warn(f"{label}: the {noun} {name_some(alike)} look alike, but are taken as different {meaning}")
 
 
 def _refuse(bad: np.ndarray, values: Floats, where: Where, fault: str) -> None:

@@ -1,6 +1,6 @@
 """The one gate through which distances and their attributes become the checked fields of a Problem."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,21 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..distances.base import Distances
 from ..errors import InputError
-from ..ids import first_repeat, ids_for, locate_all, numbered
+from ..ids import first_repeat, locate
+from ..rule_rows import Rule
 from ..runtime import limits
-from .checks import as_floats, check_amounts, check_distance_limit, counted, warn
+from ..wording import option
+from .by_place import amounts, checked_ids, chosen_sites, texts, warn_about_shuffled_numbers
+from .checks import check_distance_limit, warn
+from .column_rules import parse_budgets, parse_quotas
+from .flags import read_flags
 from .reachability import require_reachable, warn_about_dead_ends
+from .site_columns import site_column, supplied_columns
 
 #: What a builder hands over: the distances, and the keywords of `problem.assemble`.
 Parts = tuple[Distances, dict[str, Any]]
+#: The keywords that give a number for each client, and may name a column.
+CLIENT_AMOUNTS = ("weights", "loads", "unserved_cost")
 
 
 def checked_fields(
@@ -27,103 +35,92 @@ def checked_fields(
     loads: Any = None,
     capacities: Any = None,
     max_distance: float | None = None,
+    opening_cost: Any = None,
+    unserved_cost: Any = None,
+    per: Any = None,
+    budget: Any = None,
+    current: Any = None,
+    keep: Any = None,
+    rules: Sequence[Rule] = (),
+    site_columns: Any = None,
+    found_columns: Mapping[str, Any] | None = None,
+    all_served: bool = True,
     **details: Any,
 ) -> dict[str, Any]:
-    """Check everything but the distances' own values. `details` are further fields of Problem."""
-    for given, ids in ((weights, client_ids), (loads, client_ids), (capacities, site_ids), (existing, site_ids)):
-        if ids is None:
-            _warn_about_shuffled_numbers(given)
+    """Check everything but the distances' own values. `details` are further fields of Problem.
+
+    `found_columns` are the site columns that a builder found in its own input, and `site_columns` the caller's.
+    Unless `all_served`, a client may be out of every site's reach.
+    """
+    of_clients, of_sites = (weights, loads, unserved_cost), (capacities, existing, opening_cost, current)
+    for given in (of_clients if client_ids is None else ()) + (of_sites if site_ids is None else ()):
+        warn_about_shuffled_numbers(given)
     client_ids = checked_ids(client_ids, distances.n_clients, "client")
-    site_ids = checked_ids(site_ids, distances.n_sites, "site")
-    weights = _amounts(1.0 if weights is None else weights, "weight", client_ids, "client")
+    site_ids, names = checked_ids(site_ids, distances.n_sites, "site"), details.get("site_names")
+    weights = amounts(1.0 if weights is None else weights, "weight", client_ids, "client")
     if capacities is not None:
-        capacities = _amounts(capacities, "capacity", site_ids, "site")
-        loads = weights if loads is None else _amounts(loads, "load", client_ids, "client")
+        capacities = amounts(capacities, "capacity", site_ids, "site")
+        loads = weights if loads is None else amounts(loads, "load", client_ids, "client")
     elif loads is not None:
         raise InputError("loads count against a capacity, and none is given: add capacities=, or leave out loads=")
-    kept = _existing_sites(existing, site_ids, details.get("site_names"))
-    _check_scale(distances, weights)
+    existing = chosen_sites(existing, "existing", site_ids, names)
+    columns = {**(found_columns or {}), **supplied_columns(site_columns, site_ids)}
+    if opening_cost is not None:
+        given = site_column(columns, opening_cost, "opening_cost") if isinstance(opening_cost, str) else opening_cost
+        details["opening_costs"] = amounts(given, "opening cost", site_ids, "site", waived=existing)
+    if unserved_cost is not None:
+        details["unserved_costs"] = weights * amounts(unserved_cost, "unserved cost", client_ids, "client")
+    if current is not None:
+        details["current"] = chosen_sites(_flags_if_named(current, columns, site_ids), "current", site_ids, names)
+    rules = (*rules, *_column_rules(per, budget, columns, site_ids), *_keep(keep, details.get("current", existing)))
+    if repeat := first_repeat([rule.name for rule in rules]):
+        raise InputError(f"two rules would be called {rules[repeat[0]].name!r}: rename the column")
+    _check_scale(distances, weights, details.get("unserved_costs"))
     if max_distance is not None:
         distances = distances.within(check_distance_limit(max_distance))
-    require_reachable(distances, client_ids)
-    warn_about_dead_ends(distances, client_ids)
-    ids = {"client_ids": client_ids, "site_ids": site_ids}
-    return dict(details, distances=distances, weights=weights, existing=kept, loads=loads, capacities=capacities) | ids
+    if all_served and details.get("unserved_costs") is None:
+        require_reachable(distances, client_ids)
+        warn_about_dead_ends(distances, client_ids)
+    details |= {"client_ids": client_ids, "site_ids": site_ids, "loads": loads, "capacities": capacities}
+    return dict(details, distances=distances, weights=weights, existing=existing, rules=rules)
 
 
-def checked_ids(given: Any, count: int, role: str) -> list[str]:
-    if count == 0:
-        raise InputError(f"there are no {role}s: the input is empty")
-    limits.require_at_most(count, limits.PLACES, f"{role}s")
-    if given is None:
-        return numbered(count)
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        raise InputError(f"{role}_ids must be a list with an id for each {role}, not {given!r}")
-    ids = [str(name) for name in given]
-    if len(ids) != count:
-        raise InputError(f"{role}_ids has {counted(len(ids), 'id')} for {counted(count, role)}")
-    if repeat := first_repeat(ids):
-        raise InputError(f"{role}s {repeat[0] + 1} and {repeat[1] + 1} have the same id, {ids[repeat[0]]!r}")
-    return ids
+def _flags_if_named(given: Any, columns: Mapping[str, Any], site_ids: Sequence[str]) -> Any:
+    """Text is the id of one site, or else a column of flags."""
+    if not isinstance(given, str) or given not in columns or locate([given], site_ids)[0] >= 0:
+        return given
+    cells = texts(columns[given], "flag", site_ids)
+    return read_flags(cells, lambda k: f"site {site_ids[k]!r}, column {given!r}") == 1
 
 
-def _amounts(given: Any, what: str, ids: Sequence[str], role: str) -> Floats:
-    """A number for all, one for each in order, or a mapping by id."""
-    if isinstance(given, Mapping) or _is_labelled_series(given, ids):
-        labels = checked_ids(list(given.keys()), len(given), what)
-        locate_all(labels, ids, f"a {what} is given for ids that are not {role}s")
-        order = locate_all(ids, labels, f"no {what} is given for these {role}s")
-        listed = list(given.values()) if isinstance(given, Mapping) else given
-        values = as_floats(listed, f"each {role}'s {what}")[order]
-    else:
-        values = as_floats(given, f"each {role}'s {what}")
-    if values.shape not in ((), (len(ids),)):
-        raise InputError(f"expected one {what} for each of {counted(len(ids), role)}, not an array of {values.shape}")
-    check_amounts(values, what, lambda k: f"{role} {ids[k]!r}" if values.ndim else f"every {role}")
-    return np.broadcast_to(values, len(ids)).copy()
+def _column_rules(per: Any, budget: Any, columns: Mapping[str, Any], site_ids: Sequence[str]) -> list[Rule]:
+    rules = []
+    for quota in parse_quotas(per):
+        groups = texts(site_column(columns, quota.column, "per"), quota.column, site_ids)
+        rules += quota.rules(groups, lambda k: f"site {site_ids[k]!r}")
+    for limit in parse_budgets(budget):
+        rules.append(limit.rule(amounts(site_column(columns, limit.column, "budget"), limit.column, site_ids, "site")))
+    return rules
 
 
-def _is_labelled_series(given: Any, ids: Sequence[str]) -> bool:
-    """An index of integers is a leftover of row numbers, unless it holds exactly the ids."""
-    if not hasattr(given, "iloc") or given.ndim != 1:
-        return False
-    if set(map(str, given.index)) == set(ids):
-        return True
-    return given.index.dtype.kind not in "iu" and list(ids) != numbered(len(ids))
+def _keep(least: Any, today: Ints) -> list[Rule]:
+    if least is None:
+        return []
+    if isinstance(least, bool) or not isinstance(least, int | np.integer) or not 0 <= least <= limits.PLACES:
+        raise InputError(f"{option('keep', least)} is not a number of sites: give a whole number from 0")
+    if not len(today):
+        raise InputError(f"{option('keep')} counts today's sites, and there are none: give {option('current')}")
+    return [Rule("keep", today, np.ones(len(today)), least=float(least))]
 
 
-def _warn_about_shuffled_numbers(given: Any) -> None:
-    """An index that holds 1 to n out of order may be the default ids, or what sorting a frame left behind."""
-    if hasattr(given, "iloc") and given.index.dtype.kind in "iu":
-        index = given.index.tolist()
-        if index != sorted(index) == list(range(1, len(index) + 1)):
-            warn("a series was matched to the ids 1, 2 and so on by its index; for its own order, pass .to_numpy()")
-
-
-def _existing_sites(given: Any, site_ids: Sequence[str], site_names: Sequence[str] | None) -> Ints:
-    if given is None:
-        given = ()
-    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    if not names:
-        return np.empty(0, np.int64)
-    if all(isinstance(name, bool | np.bool_) for name in names):
-        if len(names) != len(site_ids):
-            raise InputError(f"existing has {counted(len(names), 'flag')} for {counted(len(site_ids), 'site')}")
-        if _is_labelled_series(given, site_ids):
-            return np.flatnonzero(_amounts(given, "flag", site_ids, "site"))
-        return np.flatnonzero(names)
-    names = ids_for(names, site_ids, site_names)
-    found = locate_all(names, site_ids, "these existing sites are not among the candidate sites")
-    if len(kept := np.unique(found)) < len(found):
-        raise InputError(f"the existing site {site_ids[int(np.bincount(found).argmax())]!r} is listed twice")
-    return kept
-
-
-def _check_scale(distances: Distances, weights: Floats) -> None:
-    if (total := weights.sum() * distances.ceiling()) > limits.TOTAL_COST:
-        raise InputError(
-            f"weights times distances could add up to {total:.3g}, above the limit of {limits.TOTAL_COST:g}: "
-            "use larger units"
-        )
+def _check_scale(distances: Distances, weights: Floats, unserved_costs: Floats | None) -> None:
+    totals = {"distances": weights.sum() * distances.ceiling()}
+    totals["unserved costs"] = 0.0 if unserved_costs is None else unserved_costs[np.isfinite(unserved_costs)].sum()
+    for what, total in totals.items():
+        if total > limits.TOTAL_COST:
+            raise InputError(
+                f"weights times {what} could add up to {total:.3g}, above the limit of {limits.TOTAL_COST:g}: "
+                "use larger units"
+            )
     if not weights.any():
         warn("every weight is 0, so every placement costs nothing")

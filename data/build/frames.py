@@ -11,6 +11,7 @@ from ..errors import InputError
 from .checks import as_floats, warn
 from .column_names import ID, OWN_ID, Axes, Header, name_words, warn_about_unused_weights, weight_column
 from .flags import read_flags
+from .site_columns import gather_site_columns, named_site_columns
 
 _COUNTER = re.compile(r"Unnamed: \d+|index|level_\d+")
 
@@ -77,7 +78,8 @@ class Frame(Header):
         if name := weight_column(self, [loads if isinstance(loads, str) else None], "weights"):
             options["weights"] = name
             return (f"Weights are from column {name!r}.",)
-        warn_about_unused_weights(self, [loads, options.get("capacities"), *taken], self.is_numeric, "weights", 1)
+        taken = [loads, options.get("capacities"), options.get("unserved_cost"), *named_site_columns(options), *taken]
+        warn_about_unused_weights(self, taken, self.is_numeric, "weights", 1)
         return ()
 
     def remaining_axes(self, taken: list[Any]) -> Axes:
@@ -112,11 +114,13 @@ class Frame(Header):
 
 def resolve_columns(clients: Frame | None, sites: Frame | None, options: dict[str, Any]) -> None:
     """Replace the column names and the series among `options` by their values, in the order of the frames' rows."""
-    for frame, keyword in ((clients, "weights"), (clients, "loads"), (sites, "capacities")):
+    for frame, keyword in ((clients, "weights"), (clients, "loads"), (clients, "unserved_cost"), (sites, "capacities")):
         if frame is not None:
             options[keyword] = frame.resolve(frame.aligned(options.get(keyword), keyword), keyword)
     if sites is not None:
         options["existing"] = sites.resolve_existing(sites.aligned(options.get("existing"), "existing"))
+        options |= {keyword: sites.aligned(options.get(keyword), keyword) for keyword in ("opening_cost", "current")}
+        gather_site_columns(options, sites, lambda name: sites.values(name).to_numpy(object, na_value=np.nan))
     for frame, keyword in ((clients, "client_ids"), (sites, "site_ids")):
         if frame is not None:
             options[keyword] = frame.aligned(options.get(keyword), keyword)

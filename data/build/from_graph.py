@@ -10,10 +10,13 @@ from ..distances.base import ROUNDINGS
 from ..errors import InputError, name_some
 from ..ids import locate_all
 from ..wording import option
+from .by_place import checked_ids
 from .checks import as_floats, check_choice, check_costs, warn
-from .construction import Parts, checked_ids
+from .column_names import Header
+from .construction import CLIENT_AMOUNTS, Parts
 from .router_habits import warn_about_rivals
 from .shapes import is_degrees, network_distances
+from .site_columns import gather_site_columns, named_site_columns
 
 
 def graph_parts(
@@ -41,13 +44,17 @@ def graph_parts(
     if clients is not None or sites is not None:
         distances = distances.subset(chosen["client"], chosen["site"])
     positions = _node_positions(graph)
-    for role, keywords in (("client", ("weights", "loads")), ("site", ("capacities",))):
+    for role, keywords in (("client", CLIENT_AMOUNTS), ("site", ("capacities",))):
         if options.get(f"{role}_ids") is None:
             options[f"{role}_ids"] = [ids[k] for k in chosen[role]]
         options.setdefault(f"{role}_positions", None if positions is None else positions[chosen[role]])
         for keyword in keywords:
             if isinstance(attribute := options.get(keyword), str):
                 options[keyword] = [_node_value(graph, nodes[k], attribute) for k in chosen[role]]
+    if named_site_columns(options):
+        records = [graph.nodes[nodes[k]] for k in chosen["site"]]
+        header = Header("the graph", list(dict.fromkeys(str(name) for record in records for name in record)))
+        gather_site_columns(options, header, lambda name: [record.get(name) for record in records])
     options.setdefault("geographic", positions is not None and is_degrees(str(graph.graph.get("crs", ""))))
     return distances, options
 

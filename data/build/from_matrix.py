@@ -8,13 +8,15 @@ from ..arrays import Floats
 from ..distances.base import ROUNDINGS
 from ..distances.matrix import MatrixDistances
 from ..errors import InputError, name_some
-from .checks import as_floats, check_choice, check_costs, clear_round_off, one_value_each
+from .by_place import cell_text, checked_ids
+from .checks import as_floats, check_choice, check_costs, clear_round_off, one_text_each, one_value_each
 from .column_names import EITHER_ENDS, PAIR_ENDS
-from .construction import Parts, checked_ids
+from .construction import CLIENT_AMOUNTS, Parts
 from .frames import Frame, is_frame, resolve_columns
 from .matrix_columns import columns_without_costs
 from .router_habits import warn_about_habits
 from .shapes import pair_distances, require_room_for_matrix
+from .site_columns import gather_site_columns
 
 
 def matrix_parts(matrix: Any, *, rounding: str = "none", **options: Any) -> Parts:
@@ -48,7 +50,7 @@ def _unpack_matrix(frame: Frame, wanted_id: str | None, options: dict[str, Any])
     if id_column is None and frame.index_ids is None and frame.names and not frame.is_numeric(frame.names[0]):
         id_column = frame.names[0]
     options.setdefault("notes", frame.default_weights(options))
-    jobs = {frame.column(name, key) for key in ("weights", "loads") if isinstance(name := options.get(key), str)}
+    jobs = {frame.column(name, key) for key in CLIENT_AMOUNTS if isinstance(name := options.get(key), str)}
     sites = [name for name in frame.names if name != id_column and name not in jobs]
     if options.get("site_ids") is None or np.size(options["site_ids"]) != len(sites):
         sites = _without_bookkeeping(frame, sites, id_column, options)
@@ -93,14 +95,18 @@ def _from_long_frame(frame: Frame, client: Any, site: Any, cost: Any, rounding: 
     )
     costs = clear_round_off(frame.resolve(cost, "cost"))
     check_costs(costs, lambda row: f"{frame.label}, row {row + 1}")
-    for keyword, codes, ids in (
-        ("weights", clients, client_ids),
-        ("loads", clients, client_ids),
-        ("capacities", sites, site_ids),
-    ):
+    for keyword in (*CLIENT_AMOUNTS, "capacities"):
+        codes, ids = (clients, client_ids) if keyword in CLIENT_AMOUNTS else (sites, site_ids)
         if isinstance(options.get(keyword), str):
             values = frame.resolve(options[keyword], keyword)
-            options[keyword] = one_value_each(values, codes, ids, lambda row: f"{frame.label}, row {row + 1}")
+            options[keyword] = one_value_each(values, codes, ids, frame.where)
+
+    def by_site(name: str) -> Any:
+        if frame.is_numeric(name):
+            return one_value_each(frame.numbers([name])[:, 0], sites, site_ids, frame.where)
+        return one_text_each(list(map(cell_text, frame.values(name))), sites, site_ids, frame.where)
+
+    gather_site_columns(options, frame, by_site)
     distances = pair_distances(client_ids, site_ids, clients, sites, costs, rounding)
     warn_about_habits(distances, client_ids, site_ids, frame.label)
     return distances, options | {"client_ids": client_ids, "site_ids": site_ids}

@@ -8,13 +8,15 @@ from ..distances.metrics import METRICS
 from ..errors import InputError, name_some
 from ..ids import first_repeat, numbered
 from ..runtime import limits
+from .by_place import checked_ids
 from .checks import as_floats, check_choice, check_coordinates
 from .column_names import ID, NAME, Axes, AxisOptions, stem_key
-from .construction import Parts, checked_ids
+from .construction import Parts
 from .frames import Frame, is_frame, resolve_columns
 from .geometry import as_frame, geometry_of
 from .misplaced import review_places
 from .shapes import map_positions
+from .site_columns import named_site_columns
 from .systems import Coordinates, require_one_system
 
 
@@ -73,7 +75,8 @@ def _unpack_points(
     given = {"client": points, "site": sites}
     frames = {role: Frame(value, f"the {role}s' frame") for role, value in given.items() if is_frame(value)}
     notes = frames["client"].default_weights(options, [wanted_id, *wanted.given]) if "client" in frames else ()
-    jobs = [options.get(name) for name in ("weights", "loads", "capacities", "existing")]
+    jobs = [options.get(name) for name in ("weights", "loads", "capacities", "existing", "unserved_cost")]
+    jobs += named_site_columns(options)
     first, first_axes = None, None
     for role, frame in frames.items():
         id_column = frame.id_column(wanted_id if first is None or frame.named(wanted_id or "") else None)

@@ -1,14 +1,17 @@
-"""Turns a draft into a Problem: weights, loads, capacities and existing sites, each from its option or column."""
+"""Turns a draft into a Problem: weights, capacities, costs, rules and today's sites, each from its option or column."""
 
 from itertools import compress, islice
 from typing import Any
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..build.by_place import chosen_sites
 from ..build.checks import counted
 from ..build.column_names import Header, warn_about_unused_weights, weight_column
+from ..build.column_rules import parse_budgets, parse_quotas
 from ..errors import InputError, name_some
 from ..ids import labelled, locate
 from ..problem import Problem, assemble
+from ..rule_rows import Rule
 from ..wording import option
 from .columns import Table
 from .draft import Draft
@@ -18,12 +21,16 @@ from .places import Places, Records
 from .point_tables import SAMPLE_CELLS
 
 
-def complete(draft: Draft, options: Options, source: dict[str, Any]) -> Problem:
+def complete(draft: Draft, options: Options, source: dict[str, Any], all_served: bool = True) -> Problem:
     """The last step of reading. `source` is recorded in results, so that the input can be read again."""
     clients, sites = draft.clients, draft.sites
     _check_named_columns(draft, options)
     weights, capacities = _weights(draft, options), _capacities(draft, options)
-    loads, existing = _loads(draft, options, capacities is not None), _existing(draft, options)
+    loads, existing = _loads(draft, options, capacities is not None), _chosen(draft, options, "existing") or []
+    waived = chosen_sites(existing, "existing", sites.ids, sites.names)
+    opening_cost = _number_or_column(draft, options, "opening_cost", "site", waived)
+    unserved_cost = _number_or_column(draft, options, "unserved_cost", "client")
+    rules, current = _rules(draft, options), _chosen(draft, options, "current")
     if options.max_distance is not None:
         draft.notes.append(
             f"Pairs farther apart than {options.max_distance:.12g} {draft.unit}".strip() + " are forbidden."
@@ -44,6 +51,12 @@ def complete(draft: Draft, options: Options, source: dict[str, Any]) -> Problem:
         loads=loads,
         capacities=capacities,
         max_distance=options.max_distance,
+        opening_cost=draft.stated.get("opening_cost") if opening_cost is None else opening_cost,
+        unserved_cost=unserved_cost,
+        rules=rules,
+        current=current,
+        keep=options.keep,
+        all_served=all_served,
         p=draft.p,
         client_positions=clients.positions,
         site_positions=None if mixed else sites.positions,
@@ -105,27 +118,38 @@ def _warn_about_unused_weights(table: Table, taken: list[object]) -> None:
 
 
 def _capacities(draft: Draft, options: Options) -> Floats | float | None:
-    sites, wanted = draft.sites, options.capacity
-    if wanted is None:
-        if unused := sites.column("capacity"):
+    if options.capacity is None:
+        if unused := draft.sites.column("capacity"):
             draft.notes.append(f"The column {unused[1]!r} is not used; {option('capacity')} would apply it.")
         return draft.stated.get("capacities")
-    number = to_number(wanted) if isinstance(wanted, str) else wanted
-    if number is not None:
-        draft.notes.append(f"Every site has capacity {number:,.12g}.")
+    if str(options.capacity).lower() == NO_COLUMN and not draft.sites.column(NO_COLUMN):
+        draft.notes.append("Sites have no capacities.")
+        return None
+    return _number_or_column(draft, options, "capacity", "site")
+
+
+def _number_or_column(
+    draft: Draft, options: Options, keyword: str, role: str, waived: Ints | None = None
+) -> Floats | float | None:
+    """What an option gives to every client or site, or to each. The `waived` ones need no value."""
+    if (wanted := getattr(options, keyword)) is None:
+        return None
+    places, what = draft.sites if role == "site" else draft.clients, keyword.replace("_", " ")
+    if (number := to_number(wanted) if isinstance(wanted, str) else wanted) is not None:
+        draft.notes.append(f"Every {role} has {what} {number:,.12g}.")
         return number
-    records, name = sites.require_column(
-        str(wanted), f"{option('capacity')} takes a number, such as 1200.5, or a column", "sites"
-    )
-    draft.notes.append(f"Capacities are from column {name!r} of {records.table.label}.")
-    return records.amounts(name, "capacity", sites.ids)
+    asker = f"{option(keyword)} takes a number, such as 1200.5, or a column"
+    records, name = places.require_column(wanted, asker, f"{role}s")
+    plural = what.capitalize().removesuffix("y") + ("ies" if what.endswith("y") else "s")
+    draft.notes.append(f"{plural} are from column {name!r} of {records.table.label}.")
+    return records.amounts(name, what, places.ids, waived)
 
 
 def _loads(draft: Draft, options: Options, capacitated: bool) -> Floats | None:
     if options.load is None:
         if capacitated and "loads" not in draft.stated:
             draft.notes.append("Each client's load is its weight.")
-        return draft.stated.get("loads")
+        return draft.stated.get("loads") if capacitated else None
     records, name = draft.clients.require_column(options.load, option("load"), "clients")
     if not capacitated:
         raise InputError(f"loads count against a capacity: add {option('capacity')}, or leave out {option('load')}")
@@ -133,11 +157,24 @@ def _loads(draft: Draft, options: Options, capacitated: bool) -> Floats | None:
     return records.amounts(name, "load", draft.clients.ids)
 
 
-def _existing(draft: Draft, options: Options) -> list[str]:
-    """Text is the id of one site, or else a column of flags, or else a list of ids."""
-    sites, wanted = draft.sites, options.existing
+def _rules(draft: Draft, options: Options) -> list[Rule]:
+    sites, rules = draft.sites, list[Rule]()
+    for quota in parse_quotas(options.per):
+        records, name = sites.require_column(quota.column, option("per", str(quota)), "sites")
+        rules += (each := quota.rules(records.texts(name, sites.ids), records.where(name, sites.ids)))
+        draft.notes.append(f"Open sites for each of {counted(len(each), 'value')} of {name!r}: {each[0].span}.")
+    for budget in parse_budgets(options.budget):
+        records, name = sites.require_column(budget.column, option("budget", str(budget)), "sites")
+        rules.append(budget.rule(records.amounts(name, "amount", sites.ids)))
+        draft.notes.append(f"Over the open sites, {name!r} adds up to {rules[-1].span}.")
+    return rules
+
+
+def _chosen(draft: Draft, options: Options, keyword: str) -> list[str] | None:
+    """The existing or the current sites. Text is the id of one site, or else a column of flags, or a list of ids."""
+    sites, wanted = draft.sites, getattr(options, keyword)
     if wanted is None:
-        return []
+        return None
     if not isinstance(wanted, str):
         ids = wanted
     elif locate([wanted], [*sites.ids, *(sites.names or ())])[0] >= 0:
@@ -146,8 +183,15 @@ def _existing(draft: Draft, options: Options) -> list[str]:
         records, name = found
         ids = list(compress(sites.ids, records.flags(name, sites.ids)))
     elif not (ids := split_list(wanted)):
-        raise InputError(f"{option('existing')} takes ids or a column, not {wanted!r}")
+        raise InputError(f"{option(keyword)} takes ids or a column, not {wanted!r}")
+    elif len(ids) == 1 and sites.records:
+        try:
+            chosen_sites(ids, keyword, sites.ids, sites.names)
+        except InputError as error:
+            table = sites.records[0].table
+            raise InputError(f"{error}. Nor has {table.label} such a column; {table.listing}") from None
     label = dict(zip(sites.ids, labelled(sites.ids, sites.names), strict=True))
-    kept = name_some([label.get(id, id) for id in ids])
-    draft.notes.append(f"{counted(len(ids), 'existing site')} must stay open{': ' if ids else ''}{kept}.")
+    fate = "must stay open" if keyword == "existing" else "may stay or close"
+    listed = name_some([label.get(id, id) for id in ids])
+    draft.notes.append(f"{counted(len(ids), f'{keyword} site')} {fate}{': ' if ids else ''}{listed}.")
     return ids

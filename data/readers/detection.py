@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..wording import option
 from .benchmarks import detect_benchmark
 from .columns import Table
+from .cost_benchmarks import detect_cost_benchmark
 from .geojson import is_json, opening_text
 from .matrix import labels_both_axes
 from .options import Options
@@ -30,7 +31,8 @@ def detect_by_opening(data: bytes, name: str, options: Options) -> str | None:
     is_separated = re.match(rb"[^\r\n:]*[,;|]", opening)
     if is_separated or options.separator or (options.axes.given and not options.dialect.shared):
         return None
-    return detect_benchmark(benchmark_text(data, None))
+    text = benchmark_text(data, None)
+    return detect_cost_benchmark(text) or detect_benchmark(text)
 
 
 def benchmark_text(data: bytes, encoding: str | None) -> str:

@@ -8,11 +8,13 @@ from ..errors import InputError
 from ..wording import option
 from .benchmarks import BENCHMARK_FORMATS, read_benchmark_draft
 from .columns import Table
+from .cost_benchmarks import read_ufllib, read_warehouse
 from .detection import benchmark_text
 from .draft import Draft
 from .geojson import parse_geojson
 from .graphml import read_graphml
 from .matrix import read_matrix
+from .number_lines import NumberLines
 from .options import Options
 from .pairs import read_edges, read_pairs
 from .point_tables import PointTable
@@ -61,6 +63,12 @@ def _benchmark(format: str, source: Source) -> Draft:
     return read_benchmark_draft(text, source.name, format, source.options)
 
 
+def _cost_benchmark(read: Callable[[NumberLines, str | None], Draft], source: Source) -> Draft:
+    return read(
+        NumberLines.of(benchmark_text(source.data, source.options.encoding), source.name), source.options.rounding
+    )
+
+
 _TABLE, _AXES = {"encoding", "separator", "decimal", "sheet", "id"}, {"x", "y", "lat", "lon"}
 FORMATS = {
     "points": Format({*_TABLE, *_AXES, "features", "metric"}, lambda s: _points(s, PointTable(s.table.headed()))),
@@ -70,6 +78,8 @@ FORMATS = {
     "graphml": Format({*_AXES, "cost", "directed"}, lambda s: read_graphml(s.data, s.name, s.options)),
     "geojson": Format({"encoding", "decimal", "id", "metric"}, _geojson),
     **{name: Format({"encoding", "instance", "metric"}, partial(_benchmark, name)) for name in BENCHMARK_FORMATS},
+    "warehouse": Format({"encoding"}, partial(_cost_benchmark, read_warehouse)),
+    "ufllib": Format({"encoding"}, partial(_cost_benchmark, read_ufllib)),
 }
 
 

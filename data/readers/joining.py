@@ -45,8 +45,9 @@ def join_sites(draft: Draft, side: PointTable, options: Options) -> None:
     draft.notes.append(f"The candidates are the {counted(len(listed), 'site')} in {side.table.label}.")
     draft.sites = draft.sites.only(listed)
     draft.distances = draft.distances.subset(np.arange(len(draft.clients.ids)), listed)
-    if "capacities" in draft.stated:
-        draft.stated["capacities"] = draft.stated["capacities"][listed]
+    draft.stated |= {
+        name: draft.stated[name][listed] for name in ("capacities", "opening_cost") if name in draft.stated
+    }
 
 
 def share_positions(draft: Draft) -> None:

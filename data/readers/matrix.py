@@ -168,7 +168,11 @@ def _has_zero_diagonal(table: Table, columns: list[int]) -> bool:
 
 def _attribute_columns(table: Table, options: Options) -> set[int]:
     """Columns that describe the clients, and are no sites."""
-    named = [table.named(name) for name in (options.weight, options.load) if name and name != NO_COLUMN]
+    named = [
+        table.named(name)
+        for name in (options.weight, options.load, *options.client_columns)
+        if name and name != NO_COLUMN
+    ]
     return {table.names.index(name) for name in (*named, *table.matching(WEIGHT + LATITUDE + LONGITUDE)) if name}
 
 

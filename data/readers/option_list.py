@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-FORMAT_NAMES = "points, matrix, od, edges, graphml, geojson, tsplib, orlib, orlib-cap, lorena or birch"
+FORMAT_NAMES = (
+    "points, matrix, od, edges, graphml, geojson, tsplib, orlib, orlib-cap, lorena, birch, warehouse or ufllib"
+)
 #: The forms that the command hands over as something other than text. An option with the form "" is a switch.
-TYPES = {"": bool, "K": int, "D": float}
+TYPES: dict[str, Any] = {"": bool, "K": int, "D": float, "COL=LEAST..MOST": list[str], "COL=MOST": list[str]}
 
 
 def _option(panel: str, form: str, text: str) -> Any:
@@ -18,6 +20,7 @@ def _option(panel: str, form: str, text: str) -> Any:
 
 
 _file, _column, _rule = (partial(_option, name) for name in ("Input files", "Columns", "Distances and restrictions"))
+_plan = partial(_option, "Costs and rules")
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,15 @@ class OptionList:
     metric: str | None = _rule("NAME", "euclidean, sqeuclidean, manhattan, cosine or haversine.")
     rounding: str | None = _rule("RULE", "none, floor, nearest or ceil. By default, the format's convention.")
     directed: bool | None = _rule("", "Edges are one-way.")
-    capacity: str | float | None = _rule("NUMBER|COL", "The load that a site can take.")
+    capacity: str | float | None = _rule("NUMBER|COL", "The load that a site can take; none drops a file's own.")
     existing: str | list[str] | None = _rule("ID,ID|COL", "Sites that must stay open.")
     max_distance: float | None = _rule("D", "Forbid pairs farther apart than D.")
+    opening_cost: str | float | None = _plan("NUMBER|COL", "What opening a site costs. Existing sites pay nothing.")
+    unserved_cost: str | float | None = _plan("NUMBER|COL", "What leaving a client out costs, per unit of weight.")
+    per: list[str] | None = _plan("COL=LEAST..MOST", "How many sites open for each value of COL. Repeatable.")
+    budget: list[str] | None = _plan("COL=MOST", "Limit the sum of COL over the open sites. Repeatable.")
+    current: str | list[str] | None = _plan("ID,ID|COL", "Today's sites, which may close. By default, the existing.")
+    keep: int | None = _plan("K", "At least K of today's sites stay open.")
 
     @property
     def given(self) -> dict[str, Any]:

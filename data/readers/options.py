@@ -9,6 +9,8 @@ from typing import Any
 
 from ..build.checks import check_choice, check_distance_limit
 from ..build.column_names import AxisOptions
+from ..build.column_rules import parse_budgets, parse_quotas
+from ..build.site_columns import named_site_columns
 from ..distances.base import ROUNDINGS
 from ..distances.metrics import METRICS
 from ..errors import InputError
@@ -16,9 +18,10 @@ from ..wording import option
 from .decoding import check_encoding
 from .delimited import check_separator
 from .grid import Dialect
+from .numerals import to_number
 from .option_list import TYPES, OptionList
 
-#: As the value of `id` or `weight`: use no column, though one has a usual name.
+#: As the value of `id`, `weight` or `capacity`: use none, though the file has them.
 NO_COLUMN = "none"
 
 
@@ -44,7 +47,18 @@ class Options(OptionList):
     def columns(self) -> list[str]:
         """The columns that the user named."""
         named = [self.id, self.site, self.cost, self.weight, self.load]
+        named += [*self.client_columns, *self.site_columns]
         return [*self.axes.given, *(name for name in named if name and name != NO_COLUMN)]
+
+    @property
+    def client_columns(self) -> list[str]:
+        """The column of the clients that the unserved cost names, if it does."""
+        return [name for name in [self.unserved_cost] if isinstance(name, str) and to_number(name) is None]
+
+    @property
+    def site_columns(self) -> list[str]:
+        """The columns of the sites that costs and rules name."""
+        return [name for name in named_site_columns(vars(self)) if to_number(name) is None]
 
 
 def split_list(text: str) -> list[str]:
@@ -60,6 +74,8 @@ def _checked(name: str, form: str, value: Any) -> Any:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if choices := {"rounding": ROUNDINGS, "metric": METRICS}.get(name):
         return check_choice(value, choices, name)
+    if name in ("per", "budget"):
+        return [str(rule) for rule in (parse_quotas(value) if name == "per" else parse_budgets(value))] or None
     if form == "D":
         return None if (limit := check_distance_limit(value)) == float("inf") else limit
     if form == "K" and is_number and isinstance(value, numbers.Integral):

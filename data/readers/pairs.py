@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..arrays import Floats
-from ..build.checks import check_costs, clear_round_off, counted, warn
+from ..build.checks import check_costs, clear_round_off, counted, warn, warn_about_lookalikes
 from ..build.column_names import COST, ENDS, WEIGHT, name_key, split_remark
 from ..build.router_habits import warn_about_habits, warn_about_rivals
 from ..build.shapes import network_distances, pair_distances
@@ -19,7 +19,7 @@ from .columns import EVIDENCE_CELLS, Table
 from .draft import Draft
 from .numerals import is_number
 from .options import Options
-from .places import Places, Records, warn_about_lookalikes
+from .places import Places, Records
 
 UNITS = {"km": "km", "m": "m", "metres": "m", "meters": "m", "mi": "mi", "miles": "mi", "ft": "ft"}
 UNITS |= {"min": "min", "mins": "min", "minutes": "min", "s": "s", "sec": "s", "seconds": "s", "h": "h", "hours": "h"}
@@ -31,7 +31,10 @@ def read_pairs(table: Table, options: Options) -> Draft:
     """A long table. It stays sparse, and may repeat a client's or a site's attributes on each of its rows."""
     client, site = _ends(table, options, "client", "site")
     (client_ids, (clients,)), (site_ids, (sites,)) = (table.codes(table.names.index(name)) for name in (client, site))
-    amounts = [name for wanted in (options.weight, options.load) if wanted and (name := table.named(wanted))]
+    # A side file's column may well have the name that the costs have here.
+    jobs = [options.weight, options.load, *([] if options.sites else options.site_columns)]
+    jobs += [] if options.clients else options.client_columns
+    amounts = [name for wanted in jobs if wanted and (name := table.named(wanted))]
     cost = cost_column(table, options, [client, site, *amounts, *table.matching(WEIGHT)], COST)
     if cost is None:
         raise InputError(f"{table.label}: name the column of costs with {option('cost')}; {table.listing}")

@@ -1,17 +1,16 @@
 """Clients or sites as read so far: their ids, the tables that describe them, and where they are."""
 
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..build.checks import check_amounts, one_value_each, warn
+from ..build.checks import Where, check_amounts, one_text_each, one_value_each
 from ..build.flags import read_flags
-from ..errors import InputError, name_some
+from ..errors import InputError
 from ..wording import option
+from .cell_faults import FAULT, explain_fault
 from .columns import Table
 
 
@@ -22,11 +21,30 @@ class Records:
     table: Table
     owners: Ints
 
-    def amounts(self, name: str, what: str, ids: Sequence[str]) -> Floats:
+    def amounts(self, name: str, what: str, ids: Sequence[str], waived: Ints | None = None) -> Floats:
+        """The `waived` places get 0, and need no value."""
         values, where = self.table.numbers(name), self.table.where_in(name)
         each = one_value_each(values, self.owners, ids, where)
-        check_amounts(each, what, lambda place: where(int((self.owners == place).argmax())))
+        if waived is not None:
+            each[waived] = 0
+        check_amounts(each, what, self.where(name, ids))
         return each
+
+    def texts(self, name: str, ids: Sequence[str]) -> list[str]:
+        cells, where = self.table.texts(name), self.table.where_in(name)
+        if faulty := next(filter(FAULT.fullmatch, dict.fromkeys(cells)), None):
+            raise InputError(f"{where(cells.index(faulty))}: {explain_fault(faulty)}")
+        return one_text_each(cells, self.owners, ids, where)
+
+    def where(self, name: str, ids: Sequence[str]) -> Where:
+        """Words for a place's first cell in this column."""
+
+        def where(place: int) -> str:
+            if (rows := self.owners == place).any():
+                return self.table.where_in(name)(int(rows.argmax()))
+            return f"{self.table.label} has no row for {ids[place]!r}"
+
+        return where
 
     def flags(self, name: str, ids: Sequence[str]) -> np.ndarray:
         where = self.table.where_in(name)
@@ -80,12 +98,3 @@ def unique_ids(table: Table, column: int, advice: str = "") -> list[str]:
         )
         raise InputError(f"{place}: duplicate id {ids[codes[row]]!r}, also on {earlier}{advice}")
     return ids
-
-
-def warn_about_lookalikes(ids: Sequence[str], label: str) -> None:
-    """Where an id is typed on many rows, a slip makes a new place."""
-    loose = [" ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".,;").split()) for name in ids]
-    if len(counts := Counter(loose)) < len(ids):
-        commonest = counts.most_common(1)[0][0]
-        alike = [name for name, key in zip(ids, loose, strict=True) if key == commonest]
-        warn(f"{label}: the ids {name_some(alike)} look alike, but are taken as different places")

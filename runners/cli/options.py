@@ -35,6 +35,7 @@ _task, _limit, _output = _panel("Problem and method"), _panel("Stopping"), _pane
 InputFile = Annotated[Path, typer.Argument(metavar="FILE", help="Points, a matrix, a table of pairs or a network.")]
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.json", help="A result that `solve --out` wrote.")]
 Centres = Annotated[int | None, _task("-p", "N", "Number of centres, existing ones included.")]
+Add = Annotated[int | None, _task("--add", "K", "In place of -p: open K sites besides the existing ones.")]
 Kind = Annotated[
     str | None,
     _task("--problem", "KIND", "pmp, cpmp, mwp, ssc, mclp, lscp or pcenter. By default pmp or cpmp."),
@@ -58,10 +59,10 @@ class Reading(OptionList):
 
         return [split_sheet(str(path))[0] for path in (file, self.sites, self.clients) if path]
 
-    def read(self, file: Path) -> "Problem":
-        from ...data.readers.read import read
+    def read(self, file: Path, kind: str | None = None) -> "Problem":
+        from ...data.readers.read import read_for
 
-        return read(file, **self.given)
+        return read_for(kind, file, self.given)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def report(
 
     The page goes beside the result, unless --out or --plot names other files.
     """
-    from ...data.readers.read import read
+    from ...data.readers.read import read_for
     from ...data.result import Result
     from ..outputs.service import Service
     from ..verification.verify import verify
@@ -26,7 +26,7 @@ def report(
     options = recorded_options(result, result_file, file, reading)
     inputs = [file, result_file, *side_files(options, file)]
     delivery = Delivery(file.name, out if out or plot else [result_file.with_suffix(".html")], plot, inputs, quiet)
-    problem = read(file, **options)
+    problem = read_for(result.problem, file, options)
     verify(problem, result)
     delivery.prepare(problem)
     delivery.deliver(Service(problem, result), None)

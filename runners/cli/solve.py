@@ -5,6 +5,7 @@ from typing import Any
 from . import terminal
 from .delivery import Delivery
 from .options import (
+    Add,
     Centres,
     InputFile,
     Kind,
@@ -26,6 +27,7 @@ def solve(
     reading: Reading,
     limits: Limits,
     p: Centres = None,
+    add: Add = None,
     kind: Kind = None,
     radius: Radius = None,
     method: Method = "auto",
@@ -38,13 +40,13 @@ def solve(
     """Place p centres, and bound how far the placement is from the best."""
     delivery = Delivery(file.name, out, plot, [*reading.files(file), start], quiet)
     settings: dict[str, Any] = {"kind": kind, "radius": radius, "method": method, "start": start, **vars(limits)}
-    settings["parameters"] = parse_parameters(parameters)
+    settings |= {"add": add, "parameters": parse_parameters(parameters)}
     from ..engine.solve import solve
     from ..engine.supervisor import stopping_when
     from ..outputs.service import Service
     from ..outputs.summary import summary
 
-    problem = reading.read(file)
+    problem = reading.read(file, kind)
     delivery.prepare(problem)
     with stopping_when(terminal.interrupts.hold):
         result = solve(problem, p, **settings, progress=not quiet, started=terminal.started)

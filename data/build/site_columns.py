@@ -1,0 +1,46 @@
+"""The columns that opening costs, rules and today's sites name, when a problem is built from Python objects."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError, name_some
+from ..ids import numbered
+from .column_names import Header
+from .column_rules import parse_budgets, parse_quotas
+
+
+def named_site_columns(options: Mapping[str, Any]) -> dict[str, str]:
+    """Each name of a site column among these keywords, and its keyword. That of `current` may be an id instead."""
+    named = {name: key for key in ("current", "opening_cost") if isinstance(name := options.get(key), str)}
+    named |= {quota.column: "per" for quota in parse_quotas(options.get("per"))}
+    return named | {budget.column: "budget" for budget in parse_budgets(options.get("budget"))}
+
+
+def gather_site_columns(options: dict[str, Any], header: Header, cells: Callable[[str], Any]) -> None:
+    """Put into `options["found_columns"]` those of the header's columns that are named. `cells` gives one by site."""
+    found, supplied = options.setdefault("found_columns", {}), options.get("site_columns")
+    for name, keyword in named_site_columns(options).items():
+        if header.named(name) or (supplied is None and keyword != "current"):
+            found[name] = cells(header.column(name, keyword))
+
+
+def supplied_columns(given: Any, site_ids: Sequence[str]) -> dict[str, Any]:
+    """The keyword `site_columns`: a mapping from names to values, or a frame, which is matched by its ids."""
+    from .frames import Frame, is_frame
+
+    if given is None or isinstance(given, Mapping):
+        return {str(name): values for name, values in (given or {}).items()}
+    if not is_frame(given):
+        raise InputError(f"site_columns must be a data frame or a mapping of columns, not {type(given).__name__}")
+    frame = Frame(given, "site_columns")
+    ids = frame.ids(frame.id_column(None))
+    if ids is None or (list(site_ids) == numbered(len(site_ids)) and set(ids) != set(site_ids)):
+        return {name: frame.values(name) for name in frame.names}
+    return {name: frame.values(name).set_axis(ids) for name in frame.names}
+
+
+def site_column(columns: Mapping[str, Any], name: str, keyword: str) -> Any:
+    if name not in columns:
+        there = f"site_columns has {name_some(list(columns))}" if columns else "give it in site_columns="
+        raise InputError(f"{keyword}: the sites have no column {name!r}; {there}")
+    return columns[name]
