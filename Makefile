@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint types clean
 
 demo: .venv/runtime
-	$(BIN)/pmedian demo
+	$(BIN)/pmedian demo --out demo.html
 
 test: lint types
 	$(BIN)/pytest -q -n 2 --dist loadfile

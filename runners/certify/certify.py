@@ -74,7 +74,11 @@ def certify(
     start.solution = placed
     result = solve(problem, count, kind=kind, start=start.result("given"), **options)
     found = Certification(placed.objective, result, tuple(notes))
-    record = {"objective": found.objective, "gap": found.gap, "saving": found.saving}
+    record: dict[str, Any] = {"objective": found.objective, "gap": found.gap, "saving": found.saving}
+    # The placement itself, so that a report can show it beside ours.
+    medians = None if placed.sites is None else [problem.site_ids[site] for site in placed.sites.tolist()]
+    centres = None if placed.centres is None else placed.centres.tolist()
+    record |= {"medians": medians, "centres": centres, "assignment": placed.assignment.tolist()}
     return replace(found, result=replace(result, settings=result.settings | {"given_solution": record}))
 
 

@@ -10,11 +10,11 @@ from ...data.errors import InputError
 from ..outputs.text import number, percent_at_most
 from . import terminal
 from .delivery import Delivery
-from .options import Centres, InputFile, Kind, Limits, Method, Outs, Parameters, Plot, Quiet, Reading, parse_parameters
+from .options import Centres, InputFile, Kind, Limits, Method, Outputs, Parameters, Reading, parse_parameters
 
 if TYPE_CHECKING:
     from ..certify.certify import Certification
-    from ..outputs.service import Service
+    from ..outputs.plan import Plan
 
 Solution = Annotated[
     str, typer.Option("--solution", metavar="FILE|ID,ID", help="Site ids, centres' coordinates or cluster labels.")
@@ -30,27 +30,24 @@ def certify(
     solution: Solution,
     reading: Reading,
     limits: Limits,
+    outputs: Outputs,
     form: Form = None,
     p: Centres = None,
     kind: Kind = None,
     method: Method = "auto",
     parameters: Parameters = None,
-    out: Outs = None,
-    plot: Plot = None,
-    quiet: Quiet = False,
 ) -> None:
     """Score and bound a solution made elsewhere.
 
     --out and --plot write our own solution, which starts from the given one and carries the bound.
     """
     in_file = os.path.exists(solution)
-    delivery = Delivery(file.name, out, plot, [*reading.files(file), Path(solution) if in_file else None], quiet)
+    delivery = Delivery(file.name, outputs, [*reading.files(file), Path(solution) if in_file else None])
     settings: dict[str, Any] = {"kind": kind, "method": method, "form": form, "p": p, **vars(limits)}
     settings["parameters"] = parse_parameters(parameters)
     from ...data.readers.options import split_list
     from ..certify.certify import certify
     from ..engine.supervisor import stopping_when
-    from ..outputs.service import Service
 
     problem = reading.read(file)
     if not (in_file or "," in solution or solution.isdigit() or solution in problem.site_ids):
@@ -58,13 +55,13 @@ def certify(
     delivery.prepare(problem)
     given = solution if in_file else split_list(solution)
     with stopping_when(terminal.interrupts.hold):
-        found = certify(problem, given, **settings, progress=not quiet, started=terminal.started)
-    delivery.deliver(Service(problem, found.result), lambda service: _verdict(found, service))
+        found = certify(problem, given, **settings, progress=not outputs.quiet, started=terminal.started)
+    delivery.deliver(problem, found.result, lambda plan: _verdict(found, plan))
 
 
-def _verdict(found: "Certification", ours: "Service") -> str:
+def _verdict(found: "Certification", ours: "Plan") -> str:
     from ...data.result import OPTIMAL_GAP, relative_gap
-    from ..outputs.summary import bound_figure, figure_lines, headline
+    from ..outputs.summary import bound_figure, figure_lines, findings, headline
 
     rows = [("Given solution", number(found.objective, 10), "its true cost"), bound_figure(found.result)]
     if found.gap is not None:
@@ -74,4 +71,4 @@ def _verdict(found: "Certification", ours: "Service") -> str:
     share = relative_gap(found.objective, found.result.objective)
     saves = f"saves {number(found.saving, 7)} ({number(100 * share, 3)}%)" if share > 1e-12 else "saves nothing"
     rows.append(("Our solution", number(found.result.objective, 10), saves))
-    return "\n\n".join([" ".join(found.notes), headline(ours), figure_lines(rows)])
+    return "\n\n".join([" ".join(found.notes), findings(ours), f"{headline(ours)}\n{figure_lines(rows)}"])

@@ -12,30 +12,34 @@ from ...data.errors import InputError, InputWarning, PMedianError
 from ..outputs.figures import PLOT_SUFFIXES
 from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import printable
+from ..outputs.within import checked_distances
+from .options import Outputs
 from .terminal import complain, say
 
 if TYPE_CHECKING:
     from ...data.problem import Problem
-    from ..outputs.service import Service
+    from ...data.result import Result
+    from ..outputs.plan import Plan
 
 # In the order of writing: the result file first, since the others can be made from it.
 OUT_SUFFIXES = (".json", ".csv", ".geojson", ".html")
+HINT = "To keep the result and get its report with a map, add: --out result.json --out report.html"
 
 
 class Delivery:
     """Made before the input is read, so that a bad path costs no solve. Then `prepare`, and at last `deliver`."""
 
-    def __init__(
-        self, title: str, outs: Sequence[Path] | None, plot: Path | None, inputs: Sequence[Path | None], quiet: bool
-    ) -> None:
-        self.title, self.quiet = title, quiet
-        for path in outs or ():
+    def __init__(self, title: str, outputs: Outputs, inputs: Sequence[Path | None]) -> None:
+        self.title, self.quiet, self.sites_path = title, outputs.quiet, outputs.out_sites
+        self.within = checked_distances(outputs.within)
+        for path in outputs.out or ():
             if path.suffix.lower() in PLOT_SUFFIXES:
                 raise InputError(f"cannot write {path} with --out: give a picture's name to --plot")
             check_suffix(path, OUT_SUFFIXES)
-        check_suffix(plot, PLOT_SUFFIXES)
-        self.paths = sorted(outs or (), key=lambda path: OUT_SUFFIXES.index(path.suffix.lower()))
-        self.paths += [plot] if plot else []
+        check_suffix(outputs.out_sites, (".csv",))
+        check_suffix(outputs.plot, PLOT_SUFFIXES)
+        self.paths = sorted(outputs.out or (), key=lambda path: OUT_SUFFIXES.index(path.suffix.lower()))
+        self.paths += filter(None, (outputs.out_sites, outputs.plot))
         check_outputs(self.paths, inputs)
 
     def prepare(self, problem: "Problem") -> None:
@@ -48,38 +52,43 @@ class Delivery:
         if problem.notes and not self.quiet:
             say("\n".join(map(printable, problem.notes)) + "\n")
 
-    def deliver(self, service: "Service", describe: Callable[["Service"], str] | None) -> None:
+    def deliver(self, problem: "Problem", result: "Result", describe: Callable[["Plan"], str] | None) -> None:
         """Write every file, then print what `describe` says. Exits with 2 if a file failed."""
-        written = [path for path in self.paths if self._attempt(service, path)]
+        from ..outputs.plan import Plan
+
+        plan = Plan(problem, result, self.within)
+        written = [path for path in self.paths if self._attempt(plan, path)]
         if not self.quiet:
-            parts = [describe(service)] if describe else []
+            parts = [describe(plan)] if describe else []
             parts += [f"Wrote {', '.join(map(printable, written))}."] if written else []
-            say("\n\n".join(parts))
+            say("\n\n".join(parts if self.paths else [*parts, HINT]))
         if len(written) < len(self.paths):
             raise typer.Exit(InputError.exit_code)
 
-    def _attempt(self, service: "Service", path: Path) -> bool:
+    def _attempt(self, plan: "Plan", path: Path) -> bool:
         try:
-            self._write(service, path)
+            self._write(plan, path)
         except Exception as error:
             complain("error", error if isinstance(error, PMedianError) else f"cannot write {path}: {error!r}")
             return False
         return True
 
-    def _write(self, service: "Service", path: Path) -> None:
+    def _write(self, plan: "Plan", path: Path) -> None:
         from ..outputs import assignments, charts, report
 
         match path.suffix.lower():
             case ".json":
-                service.result.save(path)
+                plan.result.save(path)
+            case ".csv" if path == self.sites_path:
+                assignments.write_sites(plan, path)
             case ".csv":
-                assignments.write_assignments(service, path)
+                assignments.write_assignments(plan, path)
             case ".geojson":
-                assignments.write_geojson(service, path)
+                assignments.write_geojson(plan, path)
             case ".html":
-                report.write_report(service, path, self.title)
+                report.write_report(plan, path, self.title)
             case _:
-                charts.write_plot(service, path)
+                charts.write_plot(plan, path)
 
 
 def _check_positions(problem: "Problem", path: Path) -> None:

@@ -44,7 +44,6 @@ Radius = Annotated[float | None, _task("--radius", "DISTANCE", "For mclp and lsc
 Method = Annotated[str, _task("--method", "NAME", f"{METHODS}.")]
 Parameters = Annotated[list[str] | None, _task("--set", "NAME=VALUE", "A parameter of the method. Repeatable.")]
 Start = Annotated[Path | None, _task("--start", "RESULT.json", "Resume from this solution and its multipliers.")]
-Outs = Annotated[list[Path] | None, _output("--out", "PATH", "Write .json, .csv, .geojson or .html. Repeatable.")]
 Plot = Annotated[Path | None, _output("--plot", "PATH", "Draw a .png or .svg picture.")]
 Quiet = Annotated[bool, _output("--quiet", None, "Print only warnings and errors.")]
 
@@ -76,6 +75,25 @@ class Limits:
     time_limit: Annotated[float | None, _limit("--time-limit", "SECONDS", "Stop after this time.")] = None
     seed: Annotated[int, _task("--seed", "N", "The same seed and threads give the same result.")] = 0
     threads: Annotated[int | None, _task("--threads", "N", "By default, every core.")] = None
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What to write of a result, and what to say about it."""
+
+    out: Annotated[list[Path] | None, _output("--out", "PATH", "Write .json, .csv, .geojson or .html. Repeatable.")] = (
+        None
+    )
+    out_sites: Annotated[Path | None, _output("--out-sites", "PATH", "Write the table of sites as .csv.")] = None
+    plot: Plot = None
+    within: Annotated[
+        str | None, _output("--within", "D,D", "Report the share of the weight within each distance.")
+    ] = None
+    quiet: Quiet = False
+
+    @property
+    def names_a_file(self) -> bool:
+        return bool(self.out or self.out_sites or self.plot)
 
 
 def parse_parameters(assignments: Sequence[str] | None) -> dict[str, str]:

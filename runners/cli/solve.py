@@ -11,10 +11,8 @@ from .options import (
     Kind,
     Limits,
     Method,
-    Outs,
+    Outputs,
     Parameters,
-    Plot,
-    Quiet,
     Radius,
     Reading,
     Start,
@@ -26,6 +24,7 @@ def solve(
     file: InputFile,
     reading: Reading,
     limits: Limits,
+    outputs: Outputs,
     p: Centres = None,
     add: Add = None,
     kind: Kind = None,
@@ -33,21 +32,17 @@ def solve(
     method: Method = "auto",
     parameters: Parameters = None,
     start: Start = None,
-    out: Outs = None,
-    plot: Plot = None,
-    quiet: Quiet = False,
 ) -> None:
     """Place p centres, and bound how far the placement is from the best."""
-    delivery = Delivery(file.name, out, plot, [*reading.files(file), start], quiet)
+    delivery = Delivery(file.name, outputs, [*reading.files(file), start])
     settings: dict[str, Any] = {"kind": kind, "radius": radius, "method": method, "start": start, **vars(limits)}
     settings |= {"add": add, "parameters": parse_parameters(parameters)}
     from ..engine.solve import solve
     from ..engine.supervisor import stopping_when
-    from ..outputs.service import Service
     from ..outputs.summary import summary
 
     problem = reading.read(file, kind)
     delivery.prepare(problem)
     with stopping_when(terminal.interrupts.hold):
-        result = solve(problem, p, **settings, progress=not quiet, started=terminal.started)
-    delivery.deliver(Service(problem, result), summary)
+        result = solve(problem, p, **settings, progress=not outputs.quiet, started=terminal.started)
+    delivery.deliver(problem, result, summary)

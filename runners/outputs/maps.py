@@ -98,7 +98,10 @@ def _choose_colours(clients: Floats, assignment: Ints, count: int) -> Ints:
 def _draw_clients(axes: "Axes", service: Service, clients: Floats, centres: Floats) -> None:
     from matplotlib.collections import LineCollection
 
-    shown = _known(clients)
+    if not service.served.all():
+        style: dict[str, Any] = {"markersize": 4, "rasterized": len(clients) > MOST_DETAILED}
+        axes.plot(*clients[~service.served].T, "x", color="#c81e1e", label=service.left_out, **style)
+    shown = _known(clients) & service.served
     clients, assignment, weights = clients[shown], service.result.assignment[shown], service.problem.weights[shown]
     if not shown.any():
         return
@@ -116,13 +119,13 @@ def _draw_clients(axes: "Axes", service: Service, clients: Floats, centres: Floa
 
 
 def _draw_centres(axes: "Axes", service: Service, centres: Floats) -> None:
-    size = float(np.clip(70 / math.sqrt(len(centres)), 3.2 if len(centres) < 3000 else 1.5, 8))
+    size = float(np.clip(70 / math.sqrt(len(centres) or 1), 3.2 if len(centres) < 3000 else 1.5, 8))
     kinds = ((~service.existing, "o", f"chosen {service.noun}"), (service.existing, "s", "existing site"))
     for which, marker, label in kinds:
         if which.any():
             style: dict[str, Any] = {"markersize": size, "markeredgewidth": size / 7, "markeredgecolor": "white"}
             axes.plot(*centres[which].T, marker, color=INK, label=label, zorder=3, **style)
-    if service.existing.any():
+    if service.existing.any() or not service.served.all():
         axes.legend(loc="upper right", bbox_to_anchor=(1, -0.04), ncols=2)
 
 

@@ -9,25 +9,26 @@ from string import Template
 from typing import TYPE_CHECKING
 
 from ...data.runtime.files import write_text
+from .answer import answer, guarantee
 from .charts import draw_convergence, draw_placement
 from .figures import figure_bytes, new_figure
-from .service import Service
-from .summary import figures, headline, site_table, travel
+from .plan import Plan
+from .summary import figures, headline, site_rows
 from .text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def write_report(service: Service, path: Path, title: str) -> None:
+def write_report(service: Plan, path: Path, title: str) -> None:
     """Fill the template `report.html`. All of the users' text is escaped, and the pictures are embedded."""
-    header, rows = site_table(service)
+    header, rows = site_rows(service)
     unit = service.problem.unit
     page = Template(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).substitute(
         title=_escape(title),
         headline=_escape(headline(service)),
         figures="\n".join(f"<div>{_tags('dt', [name])}{_tags('dd', rest)}</div>" for name, *rest in figures(service)),
-        travel=_escape(travel(service)),
+        travel=_escape(" ".join([*answer(service), guarantee(service)])),
         picture_title="Map" if service.mappable else "Demand served",
         picture=_image(lambda figure: draw_placement(figure, service)),
         table_title=f"{service.noun.capitalize()}s",

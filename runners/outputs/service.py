@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
+from ...data.distances.base import LIMIT_TOLERANCE
 from ...data.distances.continuous import client_points
 from ...data.distances.points import PointDistances
 from ...data.ids import labelled, numbered
-from ...data.kinds import KINDS
+from ...data.kinds import KINDS, Kind
 from ...data.problem import Problem
 from ...data.result import Result
 
@@ -44,6 +45,31 @@ class Service:
     problem: Problem
     result: Result
 
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.result.problem]
+
+    @property
+    def weighted(self) -> bool:
+        return not (self.problem.weights == 1).all()
+
+    @cached_property
+    def total_weight(self) -> float:
+        return float(self.problem.weights.sum())
+
+    @cached_property
+    def served(self) -> Flags:
+        return self.result.assignment >= 0
+
+    @property
+    def left_out(self) -> str:
+        """What a client without a site is called."""
+        return "uncovered" if self.kind.needs_radius else "unserved"
+
+    @cached_property
+    def client_labels(self) -> list[str]:
+        return labelled(self.problem.client_ids, self.problem.client_names)
+
     @cached_property
     def sites(self) -> Ints | None:
         if self.result.medians is None:
@@ -57,7 +83,7 @@ class Service:
 
     @cached_property
     def ids(self) -> list[str]:
-        return self.result.medians or numbered(self.result.p)
+        return numbered(self.result.p) if self.result.medians is None else self.result.medians
 
     @cached_property
     def names(self) -> list[str] | None:
@@ -75,7 +101,7 @@ class Service:
         points, distances = self.result.centres, self.problem.distances
         if points is None and isinstance(distances, PointDistances):
             points = distances.sites[self.sites]
-        return self.result.p if points is None else len(np.unique(points, axis=0))
+        return self.result.p if points is None or not len(points) else len(np.unique(points, axis=0))
 
     @cached_property
     def existing(self) -> Flags:
@@ -83,20 +109,67 @@ class Service:
 
     @cached_property
     def distances(self) -> Floats:
-        """From each client to its centre. Under `ssc` too these are plain distances, not their squares."""
-        problem, result = self.problem, self.result
-        if self.sites is not None:
-            return problem.distances.paired(np.arange(problem.n_clients), self.sites[result.assignment])
-        assert result.centres is not None
-        return np.linalg.norm(client_points(problem, result.problem) - result.centres[result.assignment], axis=1)
+        """From each client to its centre, or NaN if it has none. Under `ssc` too they are plain, not squared."""
+        problem, result, clients = self.problem, self.result, np.flatnonzero(self.served)
+        if self.sites is None:
+            assert result.centres is not None
+            return np.linalg.norm(client_points(problem, result.problem) - result.centres[result.assignment], axis=1)
+        distances = np.full(problem.n_clients, np.nan)
+        if len(clients):
+            distances[clients] = problem.distances.paired(clients, self.sites[result.assignment[clients]])
+        return distances
+
+    @cached_property
+    def trips(self) -> Floats:
+        """How far each client travels; infinite if it cannot. An uncovered one still goes to the nearest site."""
+        others: Floats | float = np.inf
+        if self.kind.needs_radius and self.sites is not None and len(self.sites) and not self.served.all():
+            others = self.problem.distances.nearest(self.sites, 1)[1][:, 0]
+        return np.where(self.served, self.distances, others)
 
     @cached_property
     def costs(self) -> Floats:
-        return self.problem.weights * self.distances ** KINDS[self.result.problem].power
+        """What each client adds to the objective; under `lscp` and `pcenter`, where none does, its travel."""
+        problem = self.problem
+        if self.kind.partial_cover:
+            return np.where(self.served, 0.0, problem.weights)
+        penalties = problem.capped(np.full(problem.n_clients, np.inf))
+        return np.where(self.served, problem.weights * self.distances**self.kind.power, penalties)
+
+    @cached_property
+    def cost_parts(self) -> dict[str, float]:
+        """The travel, opening and unserved cost, of those that this kind of problem counts."""
+        parts = {} if self.kind.covering else {"travel": float(self.costs[self.served].sum())}
+        if self.problem.opening_costs is not None:
+            parts["opening"] = float(self.problem.opening_costs[self.sites].sum())
+        if self.problem.unserved_costs is not None:
+            parts["unserved"] = float(self.costs[~self.served].sum())
+        return parts
+
+    @property
+    def objective(self) -> float:
+        """The kind's objective for this placement; infinite if it strands a client who must be served."""
+        if self.kind.longest_trip:
+            return float(self.trips.max())
+        if self.kind.finds_count:
+            cost = self.cost_parts.get("opening", float(np.count_nonzero(~self.existing)))
+            return cost if self.served.all() else np.inf
+        return float(self.costs.sum()) + self.cost_parts.get("opening", 0.0)
 
     @cached_property
     def overall(self) -> Catchment:
-        return measure(self.distances, self.problem.weights)
+        """The figures of all who travel."""
+        travelling = np.isfinite(self.trips)
+        return measure(self.trips[travelling], self.problem.weights[travelling])
+
+    def share(self, clients: Flags) -> float:
+        """These clients' part of the weight, or of the clients if none has any. It is 1 only if no weight is left."""
+        weights = self.problem.weights if self.problem.weights.any() else np.ones(len(clients))
+        inside, outside = weights[clients].sum(), weights[~clients].sum()
+        return min(float(inside / (inside + outside)), float(np.nextafter(1, 0))) if outside else 1.0
+
+    def is_within(self, distance: float) -> Flags:
+        return self.trips <= distance * (1 + LIMIT_TOLERANCE)
 
     @cached_property
     def catchments(self) -> list[Catchment]:
@@ -112,7 +185,7 @@ class Service:
         """The load, capacity and utilisation of each site, if there are capacities."""
         if self.problem.capacities is None or self.sites is None:
             return None
-        loads = np.bincount(self.result.assignment, self.problem.loads, self.result.p).tolist()
+        loads = np.bincount(self.result.assignment + 1, self.problem.loads, self.result.p + 1)[1:].tolist()
         capacities = self.problem.capacities[self.sites].tolist()
         return [(load, room, load / room if room else 0.0) for load, room in zip(loads, capacities, strict=True)]
 
@@ -136,8 +209,9 @@ class Service:
 
 
 def members(assignment: Ints, count: int) -> list[Ints]:
-    """The clients of each centre."""
-    return np.split(np.argsort(assignment, kind="stable"), np.cumsum(np.bincount(assignment, minlength=count))[:-1])
+    """The clients of each centre. An unserved client belongs to none."""
+    ends = np.cumsum(np.bincount(assignment + 1, minlength=count + 1))
+    return np.split(np.argsort(assignment, kind="stable"), ends[:-1])[1:]
 
 
 def _flatten(points: Floats) -> Floats:

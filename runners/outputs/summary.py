@@ -1,43 +1,71 @@
-"""A result in words and one table, for readers who are not specialists."""
+"""A plan in words and tables, for readers who are not specialists: the answer first, and its proof last."""
+
+import textwrap
 
 from ...data.build.checks import counted
-from ...data.kinds import KINDS
 from ...data.result import Result
 from ...data.wording import option
+from .answer import STOPS, answer, caveats, decision, guarantee
+from .binding_rules import rule_sentences
+from .comparison import comparison, who_is_affected
+from .plan import Plan
 from .service import Catchment, Service
-from .text import number, number_like, percent_at_most, printable, shorten, text_table
+from .text import listed, number, number_at_least, number_like, percent_at_most, printable, shorten, text_table
 
-STOPS = {
-    "time_limit": "stopped at the time limit",
-    "interrupt": "interrupted: this is the best result so far",
-    "memory": "stopped for lack of memory: this is the best result so far",
-}
-MOST_ROWS = 30
+MOST_ROWS, MOST_CLIENTS, MOST_RULES = 30, 5, 8
+LINE_WIDTH = 110
 
 Figure = tuple[str, str, str]
 
 
-def summary(service: Service) -> str:
-    """What a solve prints: a headline, the objective and its bound, the distances, and the busiest centres."""
-    parts = [headline(service), figure_lines(figures(service)), travel(service), _short_table(service)]
-    return "\n\n".join(parts)
+def summary(plan: Plan) -> str:
+    """What a solve prints."""
+    proof = f"{headline(plan)}\n{figure_lines(figures(plan))}"
+    return "\n\n".join(filter(None, [findings(plan), _short_table(plan), proof]))
+
+
+def findings(plan: Plan) -> str:
+    """The answer, the guarantee, what changes, today against the plan, who is affected, and the rules that bind."""
+    titles, rows = comparison(plan)
+    rules = rule_sentences(plan, MOST_RULES)
+    parts = [
+        "\n".join([f"{decision(plan)}.", *answer(plan), guarantee(plan), *caveats(plan)]),
+        _headed([(verb, listed(names, MOST_ROWS)) for verb, names in actions(plan)]),
+        text_table(["", *titles], [[row.name, *row.cells] for row in rows]),
+        _headed(who_is_affected(plan, MOST_CLIENTS) + [("" if k else "Rules", said) for k, said in enumerate(rules)]),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def actions(plan: Plan) -> list[tuple[str, list[str]]]:
+    """The sites to open, keep and close, by name. Free centres have no names."""
+    if plan.sites is None:
+        return []
+    changes, before, after = plan.changes, (plan.today or plan).labels, plan.labels
+    steps = (("Open", changes.opened, after), ("Keep", changes.kept, after), ("Close", changes.closed, before))
+    return [(verb, [labels[centre] for centre in centres]) for verb, centres, labels in steps if centres]
+
+
+def _headed(entries: list[tuple[str, str]]) -> str:
+    width = max((len(heading) for heading, _ in entries), default=0) + 2
+    wrapper = textwrap.TextWrapper(LINE_WIDTH - width, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(heading.ljust(width) + f"\n{' ' * width}".join(wrapper.wrap(text)) for heading, text in entries)
 
 
 def headline(service: Service) -> str:
     result = service.result
-    how = f"{KINDS[result.problem].title}, method {printable(result.method)}, {result.seconds:.1f} s"
-    stop = f"; {STOPS[result.stopped_by]}" if result.stopped_by in STOPS else ""
-    apart = service.distinct_centres
-    twins = f" They stand at only {counted(apart, 'distinct point')}." if apart < result.p else ""
-    return f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')} ({how}{stop}).{twins}"
+    how = f"{service.kind.title}, method {printable(result.method)}, {result.seconds:.1f} s"
+    return f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')} ({how})."
 
 
 def figures(service: Service) -> list[Figure]:
     """The objective, the bound and the gap: each with its name, its value and what it means."""
     result = service.result
-    distance = "squared distance" if KINDS[result.problem].squared else "distance"
-    term = distance if (service.problem.weights == 1).all() else f"weight x {distance}"
-    objective = ("Objective", number(result.objective, 10), f"the sum of {term} over all clients")
+    distance = "squared distance" if service.kind.squared else "distance"
+    total = f"the sum of {f'weight x {distance}' if service.weighted else distance} over all clients"
+    if len(service.cost_parts) > 1:
+        total = " + ".join(service.cost_parts) + " cost"
+    objective = ("Objective", number(result.objective, 10), service.kind.objective or total)
     if result.gap is None:
         return [objective, bound_figure(result), ("Gap", "unknown", "a much better placement may exist")]
     meaning = "proved optimal" if result.status == "optimal" else "the most that any other placement could save"
@@ -51,11 +79,11 @@ def bound_figure(result: Result) -> Figure:
         return "Lower bound", "none", why
     source = "certificate: checkable with pmedian verify"
     if result.bound_source == "solver":
-        checkable = "none of it" if result.certificate is None else number(result.certificate.bound, 10)
+        checkable = "none of it" if result.certificate is None else number_at_least(result.certificate.bound, 10)
         source = f"solver: on the word of HiGHS; pmedian verify recomputes {checkable}"
     scope = result.settings.get("bound_holds_for")
     within = f" in {printable(scope)}" if scope else ""
-    return "Lower bound", number(result.lower_bound, 10), f"no placement costs less{within} ({source})"
+    return "Lower bound", number_at_least(result.lower_bound, 10), f"no placement costs less{within} ({source})"
 
 
 def figure_lines(rows: list[Figure]) -> str:
@@ -63,14 +91,7 @@ def figure_lines(rows: list[Figure]) -> str:
     return "\n".join(f"{name:<{names}}  {value:>{values}}  {meaning}" for name, value, meaning in rows)
 
 
-def travel(service: Service) -> str:
-    unit = printable(f" {service.problem.unit}".rstrip())
-    mean, ninetieth, longest = (text + unit for text in _distances(service, service.overall))
-    weighted = "" if (service.problem.weights == 1).all() else ", weighted by demand"
-    return f"Distance to the {service.noun}{weighted}: mean {mean}, 90th percentile {ninetieth}, longest {longest}."
-
-
-def site_table(service: Service, most: int | None = None) -> tuple[list[str], list[list[str]]]:
+def site_rows(service: Service, most: int | None = None) -> tuple[list[str], list[list[str]]]:
     """A header, and a row for each centre from the busiest down."""
     header = [service.noun.capitalize(), "Clients", "Demand", "Share", "Mean", "90th", "Longest"]
     header += ["Load", "Capacity", "Utilisation"] if service.usage else []
@@ -78,9 +99,9 @@ def site_table(service: Service, most: int | None = None) -> tuple[list[str], li
 
 
 def _site_row(service: Service, centre: int) -> list[str]:
-    served, total = service.catchments[centre], service.overall.demand
+    served, total = service.catchments[centre], service.total_weight
     share = f"{served.demand / total:.1%}" if total else "-"
-    row = [_label(service, centre), f"{served.clients:,}", number(served.demand, 6), share]
+    row = [centre_label(service, centre), f"{served.clients:,}", number(served.demand, 6), share]
     row += _distances(service, served)
     if service.usage:
         load, capacity, used = service.usage[centre]
@@ -88,7 +109,7 @@ def _site_row(service: Service, centre: int) -> list[str]:
     return row
 
 
-def _label(service: Service, centre: int) -> str:
+def centre_label(service: Service, centre: int) -> str:
     name = shorten(printable(service.labels[centre]), 60)
     if service.result.centres is None:
         return f"{name} (existing)" if service.existing[centre] else name
@@ -103,7 +124,7 @@ def _distances(service: Service, served: Catchment) -> list[str]:
 
 def _short_table(service: Service) -> str:
     if service.result.p <= MOST_ROWS:
-        return text_table(*site_table(service))
+        return text_table(*site_rows(service)) if service.result.p else ""
     shown = MOST_ROWS // 2
     more = f"... and {service.result.p - shown:,} more. `{option('out', 'report.html')}` lists them all."
-    return f"{text_table(*site_table(service, shown))}\n{more}"
+    return f"{text_table(*site_rows(service, shown))}\n{more}"

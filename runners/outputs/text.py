@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 # Control characters drive a terminal and break XML; direction overrides reorder what follows; a lone surrogate has
 # no encoding.
@@ -32,6 +33,41 @@ def number_like(value: float, typical: float) -> str:
     if not 1e-5 <= typical < 1e12:
         return number(value)
     return f"{value:,.{max(0, 2 - math.floor(math.log10(typical)))}f}"
+
+
+def number_at_most(value: float, digits: int = 4) -> str:
+    """Rounded up, so that the value is at most what is shown."""
+    return number(_stepped(value, digits, ROUND_CEILING), digits)
+
+
+def number_at_least(value: float, digits: int = 4) -> str:
+    """Rounded down, so that the value is at least what is shown."""
+    return number(_stepped(value, digits, ROUND_FLOOR), digits)
+
+
+def _stepped(value: float, digits: int, direction: str) -> float:
+    # The last binary digits are round-off: 0.1 + 0.2 must not show as 0.3001.
+    exact = Decimal(f"{value:.14g}")
+    place = exact.adjusted() + 1 - digits
+    return float(exact.quantize(Decimal(1).scaleb(place if abs(value) >= 1e15 else min(place, 0)), direction))
+
+
+def share_at_least(fraction: float) -> str:
+    """A share in percent, rounded down. Only the whole is 100%."""
+    return "100%" if fraction >= 1 else f"{min(math.floor(1000 * fraction + 1e-9), 999) / 10:.1f}%"
+
+
+def share_at_most(fraction: float) -> str:
+    """A share in percent, rounded up. Only nothing is 0%."""
+    tenths = max(math.ceil(1000 * fraction - 1e-9), fraction > 0)
+    return "100%" if tenths >= 1000 else f"{tenths / 10:.1f}%"
+
+
+def listed(texts: Sequence[str], most: int, total: int | None = None) -> str:
+    """The first few in a sentence, and how many more of the `total` there are."""
+    more = (len(texts) if total is None else total) - len(texts[:most])
+    shown = [printable(shorten(text, 80)) for text in texts[:most]] + [f"{more:,} more"] * (more > 0)
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
 def percent_at_most(fraction: float) -> str:

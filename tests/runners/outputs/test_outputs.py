@@ -10,39 +10,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from placements import LINE, ODD_IDS, line, serve, words
 
 from pmedian import InputError, Problem
-from pmedian.data.solution import Certificate
-from pmedian.runners.engine.run import Run
 from pmedian.runners.outputs.assignments import write_assignments, write_geojson
 from pmedian.runners.outputs.charts import draw_placement, write_plot
 from pmedian.runners.outputs.figures import new_figure
 from pmedian.runners.outputs.paths import check_outputs
 from pmedian.runners.outputs.report import write_report
-from pmedian.runners.outputs.service import Service, measure
+from pmedian.runners.outputs.service import measure
 from pmedian.runners.outputs.summary import summary
 from pmedian.runners.outputs.text import number, percent_at_most, text_table
-
-LINE = [[0, 0], [3, 4], [100, 0], [100, 2]]
-ODD_IDS = ["<script>alert(1)</script>", "=SUM(A1)", r"$\oops{$ [red]x", "\x1b[2J東京"]
-
-
-def serve(problem, sites, kind="pmp", bound=None, solver_bound=None):
-    run = Run(problem, len(sites), kind)
-    assert run.offer_centres(np.array(sites, float), "t") if kind == "ssc" else run.offer_sites(sites, "t")
-    if bound is not None:
-        run.offer_certificate(Certificate(bound, np.zeros(problem.n_clients)), "t")
-    if solver_bound is not None:
-        run.offer_solver_bound(solver_bound, "t")
-    return Service(problem, run.result("auto"))
-
-
-def line(**options):
-    return Problem.from_points(LINE, weights=[5, 2, 1, 1], **options)
-
-
-def words(text):
-    return " ".join(text.split())
 
 
 def test_mean_and_percentile_count_demand_and_longest_counts_everyone():
@@ -65,7 +43,7 @@ def test_summary_lists_sites_demand_distances_and_the_meaning_of_the_gap():
     said = words(summary(serve(line(existing=["3"]), [0, 2], bound=9.0)))
     assert "Objective 12 " in said and "Lower bound 9 " in said and "certificate" in said
     assert "Gap 25% the most that any other placement could save" in said
-    assert "mean 1.33, 90th percentile 5.00, longest 5.00" in said
+    assert "Mean trip 77.35 1.33 -98.3% 90th percentile 100.00 5.00 -95.0% Longest trip 100.00 5.00" in said
     assert "1 2 7 77.8% 1.43 5.00 5.00 3 (existing) 2 2 22.2% 1.00 2.00 2.00" in said
 
 
