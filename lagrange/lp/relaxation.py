@@ -171,18 +171,23 @@ class Relaxation:
         clients[STEP] = Steps.BOLDNESS * self.balance * self.scale / np.maximum(clients[STEP], 1.0)
         sites[STEP] = pace / (self.balance * mass)
         if len(self._live):
-            self._set_rule_steps(prices, mass)
+            self._set_rule_steps(prices, pace, mass)
         clients[VALUE], sites[VALUE], sites[LAST_GAIN] = multipliers, openness, net_gains
         clients[TOTAL], sites[TOTAL] = 0, 0
         self._anchor, self._age = Point(multipliers, openness, self.scale, self.balance, prices), 0
         self._restart_gap = gap
 
-    def _set_rule_steps(self, prices: Floats, mass: Floats) -> None:
+    def _set_rule_steps(self, prices: Floats, pace: Floats, mass: Floats) -> None:
         """The longest steps for the prices that stay within the share of the sites' steps that they are given."""
         _, _, site_of, rule_of, values = self._choice
-        rules_per_site, steps = np.bincount(site_of, minlength=self.core.n_sites), self._sites[STEP]
-        steps[rules_per_site > 0] *= 1 - Steps.RULE_SHARE
-        coupling = np.bincount(rule_of, np.square(values) * (steps * rules_per_site)[site_of])
+        rules_per_site = np.bincount(site_of, minlength=self.core.n_sites)
+        # A site with few clients may still owe its opening to the prices, and must not overreact to their moves.
+        pull = Steps.RULE_SHARE * (abs(self._price) + self.rules.rows.charges(prices, magnitudes=True))
+        mass = np.where(rules_per_site > 0, np.maximum(mass / (1 - Steps.RULE_SHARE), pull), mass)
+        self._sites[STEP] = pace / (self.balance * mass)
+        # Were the idle sites counted at their slow pace, the price of a rule on them alone would leap without limit.
+        felt = np.maximum(pace, Steps.IDLE_PACE) * rules_per_site / (self.balance * mass)
+        coupling = np.bincount(rule_of, np.square(values) * felt[site_of])
         self._rules[STEP] = Steps.BOLDNESS * Steps.RULE_SHARE / np.maximum(coupling, 1e-200)
         self._rules[VALUE], self._rules[TOTAL] = prices[self._live], 0
         self._fines = Steps.LEAST_FINE * mass.mean() / self.rules.rows.usual_sizes
