@@ -1,7 +1,10 @@
 """Swap search on a core, from each client's first and second nearest open sites (Resende and Werneck 2007).
 
 Where the count is free it also adds and drops sites. A broken rule is fined, and the fines rise until none is broken.
+Given heat, the same moves anneal.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +25,28 @@ LEAST_GAIN = 1e-10
 # The cheapest site to close is looked for once for each so many open sites, since that can cost more than a swap.
 SITES_PER_LOOK = 200
 
-# The opening costs, and the fewest and the most sites that may be open.
-Opening = tuple[Floats, int, int]
 # The rules' start, rule and coefficient by site, and a table with these rows. PENDING is what a move adds to SUM.
 Fines = tuple[Ints, Ints, Floats, Floats]
 LOW, HIGH, FINE, SUM, PENDING = range(5)
+# The opening costs, the fewest and the most sites that may be open, and the fines.
+Terms = tuple[Floats, int, int, Fines]
+
+COLD = np.zeros(1)
+
+
+class Walk(NamedTuple):
+    """Sites are tried in `order`, so many times over. The k-th try takes a move that loses less than `heat[k]`."""
+
+    order: Ints
+    passes: int
+    heat: Floats
+
+
+class Annealed(NamedTuple):
+    last: Flags
+    #: The best solution on the way that breaks no rule, or else the start.
+    best: Flags
+    moves: int
 
 
 def first_fines(rules: SiteRules, prices: Floats, worth: float) -> Floats:
@@ -42,15 +62,26 @@ def swap_search(
     `rows` is `core.by_site()`, and `rules` has no existing sites. Sites are tried in `order`. The first gain found
     is taken, so the most promising should come first.
     """
-    lists, table = (core.start, core.sites, core.costs), (rows.start, rows.clients, rows.costs)
-    is_open, opening, ruled = is_open.copy(), (rules.costs, rules.fewest, rules.most), rules.rows
-    entries = ruled.start, ruled.rules, ruled.values
+    is_open = is_open.copy()
     for level in FINE_LEVELS:
-        ledger = np.array([ruled.low, ruled.high, level * fines, ruled.sums(is_open), np.zeros(len(ruled))])
-        _descend(lists, table, core.caps, opening, (*entries, ledger), is_open, order, passes)
+        _walk(core, rows, rules, level * fines, Walk(order, passes, COLD), is_open, is_open[:0])
         if rules.allows(is_open):
             break
     return is_open
+
+
+def anneal(core: Core, rows: CostRows, rules: SiteRules, fines: Floats, is_open: Flags, walk: Walk) -> Annealed:
+    """Take a walk with heat."""
+    is_open, best = is_open.copy(), is_open.copy()
+    return Annealed(is_open, best, _walk(core, rows, rules, FINE_LEVELS[1] * fines, walk, is_open, best))
+
+
+def _walk(core: Core, rows: CostRows, rules: SiteRules, fines: Floats, walk: Walk, is_open: Flags, best: Flags) -> int:
+    """Changes `is_open`, and `best` unless that is empty. Returns the number of moves."""
+    lists, table, ruled = (core.start, core.sites, core.costs), (rows.start, rows.clients, rows.costs), rules.rows
+    ledger = np.array([ruled.low, ruled.high, fines, ruled.sums(is_open), np.zeros(len(ruled))])
+    terms = rules.costs, rules.fewest, rules.most, (ruled.start, ruled.rules, ruled.values, ledger)
+    return _move_sites(lists, table, core.caps, terms, walk, is_open, best)
 
 
 def mend_rules(rules: SiteRules, fines: Floats, is_open: Flags, order: Ints) -> Flags:
@@ -60,10 +91,9 @@ def mend_rules(rules: SiteRules, fines: Floats, is_open: Flags, order: Ints) -> 
 
 
 @kernel
-def _descend(
-    lists: Table, rows: Table, caps: Floats, opening: Opening, fines: Fines, is_open: Flags, order: Ints, passes: int
-) -> None:
-    (start, clients, costs), (rents, fewest, most), n_sites = rows, opening, len(is_open)
+def _move_sites(lists: Table, rows: Table, caps: Floats, terms: Terms, walk: Walk, is_open: Flags, best: Flags) -> int:
+    (start, clients, costs), (rents, fewest, most, fines), (order, passes, heat) = rows, terms, walk
+    n_sites, saved_so_far, most_saved = len(is_open), 0.0, 0.0
     # Index n_sites stands for no site: a client's when none that it lists is open, or the other side of an add or drop.
     nearest, paid = np.full(len(caps), n_sites), np.zeros((len(caps), 2))
     loss, relief, touched = np.zeros(n_sites + 1), np.zeros(n_sites + 1), np.empty(n_sites + 1, np.int64)
@@ -75,8 +105,8 @@ def _descend(
         _reassign(lists, caps, is_open, client, nearest, paid, loss)
     cheapest, owed, quiet, moves = _cheapest_to_close(opened, size, loss), _owed(fines[3]), 0, 0
     for visit in range(passes * n_sites):
-        if quiet == n_sites:
-            return
+        if quiet == n_sites and not len(best):
+            break
         entering, quiet, gain, count = order[visit % n_sites], quiet + 1, 0.0, 0
         if is_open[entering]:
             if size <= fewest:
@@ -107,7 +137,7 @@ def _descend(
             for k in range(count):
                 relief[touched[k]] = 0.0
             price += rents[entering]
-        if not gain - price > LEAST_GAIN * (gain + abs(loss[leaving]) + owed):
+        if not gain - price + heat[visit % len(heat)] > LEAST_GAIN * (gain + abs(loss[leaving]) + owed):
             continue
         for site in (leaving, entering):
             if site < n_sites:
@@ -123,8 +153,14 @@ def _descend(
             size, loss[leaving] = size - 1, -rents[leaving]
             opened[slot[leaving]], slot[opened[size]] = opened[size], slot[leaving]
         owed, moves, quiet = _owed(fines[3]), moves + 1, 0
+        saved_so_far += gain - price
+        if len(best) and saved_so_far > most_saved and owed == 0:
+            most_saved = saved_so_far
+            for site in range(n_sites):
+                best[site] = is_open[site]
         if leaving == cheapest or moves % (1 + size // SITES_PER_LOOK) == 0:
             cheapest = _cheapest_to_close(opened, size, loss)
+    return moves
 
 
 @inner_kernel

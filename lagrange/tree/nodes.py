@@ -11,6 +11,7 @@ from ...data.packed_multipliers import pack_offsets
 from ...data.site_rules import FREE, OPEN, SiteRules, States
 from ...data.sparse.core import Core, Restriction
 from ..bound import named_prices
+from ..lp.phases import Goal
 from ..lp.relaxation import Point, Relaxation
 from .fixing import Fixing, fix_sites, is_decided
 
@@ -95,13 +96,11 @@ def _whole_steps(multipliers: Floats, base: Floats, step: float, caps: Floats) -
     return offsets
 
 
-def relax(left: Restriction, part: Part, start: Point, enough: float, iterations: float) -> tuple[Relaxation, float]:
+def relax(left: Restriction, part: Part, start: Point, enough: float, iterations: int) -> tuple[Relaxation, float]:
     """Iterate until the LP is seen to reach `enough`, or to fall short by about what it shows. Gives its value too."""
     lp = Relaxation(left.core, part.rules.restrict(part.states), start.part(left.clients, left.sites))
     settled = left.settled + float(part.rules.costs[part.states == OPEN].sum())
     target = enough - settled + 1e-9 * enough
-    while lp.lower < target and lp.iterations < iterations:
-        lp.advance(NodeEffort.BETWEEN_LOOKS)
-        if lp.upper - lp.lower < NodeEffort.SHORTFALL * (target - lp.upper):
-            break
+    if lp.lower < target:
+        lp.pursue(Goal(NodeEffort.BETWEEN_LOOKS, iterations, target, NodeEffort.SHORTFALL))
     return lp, lp.lower + settled

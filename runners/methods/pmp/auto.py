@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ....lagrange.lp.working_set import WorkingSet
 from ...engine.run import Run
+from .annealing import anneal_incumbent
 from .dual import raise_bound, start_working_set
 from .proof import Proof
 from .search import Search, promising_sites
@@ -33,11 +34,12 @@ class Stages(NamedTuple):
 
 
 def solve_auto(run: Run) -> None:
-    """Raise a bound, search near the LP's solution, branch while that pays, and give HiGHS the best sites."""
+    """Raise a bound, search near the LP's solution, branch while that pays, anneal, and give HiGHS the best sites."""
     if (stages := bound_and_search(run)) is None:
         return
     if (proof := Proof(run, stages.working)).entries() <= Budgets.LARGE_PROOF:
         _branch_while_it_pays(proof)
+    anneal_incumbent(stages.search)
     if not run.over:
         from .core_mip import solve_elite_core
 

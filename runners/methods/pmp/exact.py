@@ -5,7 +5,8 @@ import math
 from ....data.errors import InputError
 from ....data.runtime.memory import require_memory
 from ...engine.run import Run
-from .auto import bound_and_search
+from .annealing import anneal_incumbent
+from .auto import Budgets, bound_and_search
 from .proof import Proof
 
 # The core itself, its transposed form while it is built, and the nodes' restrictions.
@@ -21,4 +22,6 @@ def solve_exact(run: Run) -> None:
     except InputError as refusal:
         run.note("branching", str(refusal))
         return
+    proof.branch(Budgets.FIRST_TREE)
+    anneal_incumbent(stages.search)
     proof.branch(math.inf)

@@ -56,11 +56,11 @@ class Search:
         core = Core.of(problem, sites, np.maximum(point.multipliers + reach * point.scale, paid + 1e-6 * point.scale))
         # Going without a listed site costs so much that no solution looks better on the core than it is.
         part = replace(core, caps=problem.capped(core.caps + run.objective)).restrict(rules.states)
-        self.run, self.core, self.sites = run, part.core, sites[part.sites]
+        self.run, self.core, self.clients, self.sites = run, part.core, part.clients, sites[part.sites]
         self.rules, self.rows = rules.restrict(rules.states), part.core.by_site()
         self.point, self._worth = point.part(part.clients, self.sites), run.objective / run.p
         self._favourites = np.argsort(-self.point.openness, kind="stable")
-        self._fines = first_fines(self.rules, point.prices, self._worth)
+        self.fines = first_fines(self.rules, point.prices, self._worth)
         self.best = np.isin(self.sites, run.sites)
         self.cost, self.dives, self.work = self._cost(self.best), 0, 0
         self.adopt(self._swapped(self.best))
@@ -111,7 +111,7 @@ class Search:
         return self._swapped(is_open), work
 
     def _swapped(self, is_open: Flags) -> Flags:
-        return swap_search(self.core, self.rows, self.rules, self._fines, is_open, self._favourites)
+        return swap_search(self.core, self.rows, self.rules, self.fines, is_open, self._favourites)
 
     def _breed(self, trial: Flags) -> None:
         """Take the trial's good clumps.
@@ -142,6 +142,11 @@ class Search:
     def adopt(self, is_open: Flags | None) -> None:
         if is_open is not None and self.rules.allows(is_open) and (cost := self._cost(is_open)) <= self.cost:
             self.best, self.cost = is_open, cost
+
+    def offer_other(self, is_open: Flags, source: str) -> None:
+        """Take a solution from another stage, whose cost on the core may be overstated."""
+        if self.run.offer_sites(np.concatenate([self.run.problem.existing, self.sites[is_open]]), source):
+            self.best, self.cost = is_open, self._cost(is_open)
 
     def offer(self, source: str = "dive") -> None:
         self.run.offer_sites(np.concatenate([self.run.problem.existing, self.sites[self.best]]), source)

@@ -22,7 +22,7 @@ def iterated(shares, threads):
 
 @pytest.mark.parametrize("threads", [2, 5])
 def test_the_iteration_is_the_same_however_many_threads_take_its_shares(monkeypatch, threads):
-    monkeypatch.setattr(relaxation.Steps, "ENTRIES_PER_THREAD", 1000)
+    monkeypatch.setattr(relaxation, "ENTRIES_PER_THREAD", 1000)
     whole, alone, together = iterated(1, 1), iterated(5, 1), iterated(5, threads)
     assert np.array_equal(alone.multipliers, together.multipliers)
     assert np.array_equal(alone.openness, together.openness)

@@ -1,0 +1,40 @@
+"""The tables in which the primal-dual iteration keeps everything, so that its kernels take few arguments."""
+
+from typing import NamedTuple
+
+from ...data.arrays import Floats, Ints
+
+# Rows that the tables of clients, sites and rules all have, for their multiplier, y and price: the present value, its
+# step length, its total and its mean since the last restart, its value at that restart, and the best one so far.
+VALUE, STEP, TOTAL, MEAN, ANCHOR, BEST = range(6)
+# A client's further row: its multiplier's natural size.
+SCALE, CLIENT_ROWS = 6, 7
+# A site's: its opening cost, that plus what it pays for rules, its net gain in the last iteration, at the means and at
+# the best multipliers, its share of a full step, and a row for passing use.
+COST, CHARGE, LAST_GAIN, MEAN_GAIN, BEST_GAIN, PACE, SCRATCH, SITE_ROWS = range(6, 14)
+# A rule's: its ends, its sum at y, and about what a unit of it is worth.
+LOW, HIGH, SUM, WORTH, RULE_ROWS = range(6, 11)
+# What each share of the clients adds up: their cost, their multipliers, how far those have moved, and their pairs.
+PAID, MULTIPLIERS, TRAVEL, PAIRS, SHARE_COLUMNS = range(5)
+# Single figures. PRICE is a median's, AGE counts iterations since the restart, and LEFT those before the next look.
+PRICE, LOWER, UPPER, BALANCE, ITERATIONS, AGE, LEFT, RESTART_GAP, PHASE, FIGURES = range(10)
+
+
+class State(NamedTuple):
+    clients: Floats
+    sites: Floats
+    rules: Floats
+    #: For each share of the clients: a sum for every site, and a row of its own figures.
+    site_sums: Floats
+    shares: Floats
+    figures: Floats
+
+
+class Choice(NamedTuple):
+    """SiteRules as kernels take them: the ends of the count, and the site, rule and coefficient of each entry."""
+
+    fewest: int
+    most: int
+    site_of: Ints
+    rule_of: Ints
+    values: Floats

@@ -1,0 +1,82 @@
+"""Simulated annealing, for the problems on which the LP is too loose to guide dives."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import chain, cycle
+
+import numpy as np
+
+from ....data.runtime.threads import parallel_map, thread_count
+from ....data.sparse.core import Core
+from ....heuristics.swap import Annealed, Walk, anneal
+from .search import Search
+
+
+class Cooling:
+    """The stage's tuning. Work counts list entries visited."""
+
+    # Below this gap the dives do better.
+    LOOSE_GAP = 1e-3
+    # Temperatures are shares of the gap for each median: what a typical wrong choice costs. They fall in so many steps.
+    HOTTEST, COLDEST, STEPS = 1.0, 0.15, 10
+    # The first walks make so many passes over the sites at each step. That doubles while a walk stays within a share
+    # of the patience, which leaves room for several of the longest.
+    FIRST_PASSES, LONGEST_WALK = 10, 0.1
+    # The stage ends after this much work on a thread without a gain, or this much in all.
+    QUIET_WORK, MOST_WORK = 2e9, 8e9
+    # A small problem is exhausted long before that: after so many passes for each site.
+    QUIET_PASSES = 5000
+    # Trying a site costs its entries and this much besides. A move costs as much as so many tries.
+    TRY_WORK, MOVE_TRIES = 30, 10
+    # Where the count is free, walks take turns at keeping it so, and at holding it this far from the incumbent's.
+    # A free walk seldom visits a count that only a few solutions make pay.
+    COUNT_SHIFTS = (None, -1, None, -1, 1)
+    # So many random numbers are drawn for a step, and used in turn. A prime, so that no site keeps meeting the same.
+    DRAWS = 10_007
+
+
+def anneal_incumbent(search: Search) -> None:
+    """Cool walks from the incumbent, ever more slowly, while that gains."""
+    run, core = search.run, _with_true_caps(search)
+    patience = min(Cooling.QUIET_WORK, Cooling.QUIET_PASSES * core.n_sites**2 * _try_work(core))
+    passes, work, quiet, shifts = Cooling.FIRST_PASSES, 0.0, 0.0, cycle(Cooling.COUNT_SHIFTS)
+    cost = Cooling.STEPS * passes * core.n_sites * _try_work(core)
+    while run.gap > Cooling.LOOSE_GAP and not run.over and quiet + cost <= patience and work <= Cooling.MOST_WORK:
+        run.enter("annealing")
+        before, tasks = run.objective, list(zip(run.rng.spawn(thread_count()), shifts, strict=False))
+        walks = parallel_map(partial(_cool, search, core, passes), tasks)
+        for step in chain(*walks):
+            search.offer_other(step.best, "annealing")
+        moves = max(sum(step.moves for step in steps) for steps in walks)
+        cost = (Cooling.STEPS * passes * core.n_sites + Cooling.MOVE_TRIES * moves) * _try_work(core)
+        work, quiet = work + cost, quiet + cost if run.objective == before else 0.0
+        passes *= 2 if 2 * cost < Cooling.LONGEST_WALK * patience else 1
+
+
+def _try_work(core: Core) -> float:
+    return len(core.costs) / core.n_sites + Cooling.TRY_WORK
+
+
+def _with_true_caps(search: Search) -> Core:
+    """A walk must be able to leave a client without a listed site for a while, at no more than that can cost."""
+    problem = search.run.problem
+    if not problem.distances.complete:
+        return search.core
+    dearest = problem.weights[search.clients] * problem.distances.ceiling()
+    return replace(search.core, caps=np.minimum(search.core.caps, dearest))
+
+
+def _cool(search: Search, core: Core, passes: int, task: tuple[np.random.Generator, int | None]) -> list[Annealed]:
+    (rng, shift), run, rules, is_open, steps = task, search.run, search.rules, search.best, []
+    if shift is not None and rules.count_is_free:
+        count = rules.count_near(is_open.sum() + shift)
+        rules = rules.counting(count, count)
+        is_open = rules.rounded(is_open + rng.random(len(is_open)))
+    usual_error = (run.objective - max(run.lower_bound, 0.0)) / run.p
+    for temperature in usual_error * np.geomspace(Cooling.HOTTEST, Cooling.COLDEST, Cooling.STEPS):
+        if run.remaining == 0:
+            break
+        walk = Walk(rng.permutation(core.n_sites), passes, rng.exponential(temperature, Cooling.DRAWS))
+        steps.append(anneal(core, search.rows, rules, search.fines, is_open, walk))
+        is_open = steps[-1].last
+    return steps
