@@ -13,7 +13,7 @@ from ...data.sparse.core import Core, Restriction
 from ..bound import named_prices
 from ..lp.phases import Goal
 from ..lp.relaxation import Point, Relaxation
-from .fixing import Fixing, fix_sites, is_decided
+from .fixing import LEAST_GAP, Fixing, fix_sites, is_decided
 
 
 class NodeEffort:
@@ -67,6 +67,8 @@ def solve_node(core: Core, base: Floats, part: Part, start: Point, enough: float
         openness[states == FREE] = openness.sum() < rules.most
         multipliers, prices = core.serve(openness > 0)[1], np.zeros(len(rules.rows))
         value = float(multipliers.sum() + rules.costs[openness > 0].sum())
+        # This solution may become the incumbent, and no branch is left to sharpen its bound then.
+        enough = min(enough, value * (1 - LEAST_GAP / 2))
     else:
         lp, value = relax(left, part, start, enough, NodeEffort.ITERATIONS)
         multipliers[left.clients], openness[left.sites], prices = lp.multipliers, lp.openness, lp.prices
