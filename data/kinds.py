@@ -12,8 +12,10 @@ class Kind:
     title: str
     #: Centres stand anywhere in space, not at candidate sites.
     free_centres: bool = False
-    #: It needs capacities. The other kinds refuse them.
+    #: It needs capacities.
     capacitated: bool = False
+    #: It honours capacities and least loads where a problem has them. The other kinds refuse them.
+    takes_capacities: bool = False
     #: It takes opening costs, unserved costs and rules.
     extras: bool = False
     #: Those of the extras that it has no use for all the same, as `Problem.extras` words them.
@@ -49,7 +51,10 @@ class Kind:
 
 
 PMP = Kind("pmp", "p-median", extras=True, compared=("auto", "core", "alt", "cls", "dec-lopt"))
-CPMP = Kind("cpmp", "capacitated p-median", capacitated=True, compared=("auto", "lslsh", "mip"))
+CPMP = Kind(
+    "cpmp", "capacitated p-median", capacitated=True, takes_capacities=True,
+    compared=("auto", "lslsh", "mip"),
+)  # fmt: skip
 MWP = Kind("mwp", "multi-source Weber", free_centres=True)
 SSC = Kind("ssc", "sum of squares", free_centres=True, power=2)
 MCLP = Kind(

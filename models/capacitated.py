@@ -2,6 +2,8 @@
 
 minimise    sum of cost[j, i] * x[j, i]
 subject to  sum over i of x[j, i] = 1,    sum of y = p,    sum over j of load[j] * x[j, i] <= capacity[i] * y[i].
+
+A least load turns that last row round. The other terms are those of the classical model.
 """
 
 from typing import Any
@@ -9,9 +11,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint
 
-from ..data.arrays import Ints
+from ..data.arrays import Floats, Ints
 from ..data.problem import Problem
-from ..data.site_rules import NO_SITES
+from ..data.site_rules import NO_SITES, SiteRules
 from ..data.sparse.rows import CostRows
 from .classical import classical_model
 from .conditioning import LARGEST_SAFE, LOOSE_BITS
@@ -22,34 +24,46 @@ NEGLIGIBLE_SHARE = 1e-4
 
 
 def capacitated_model(
-    problem: Problem, rows: CostRows, sites: Ints, p: int, forced: Ints = NO_SITES, linking: bool = True
+    problem: Problem, rows: CostRows, sites: Ints, p: int | SiteRules, forced: Ints = NO_SITES, linking: bool = True
 ) -> Any:
     """The model over the pairs in `rows`, with `x[client, site]` and `y[site]`.
 
-    `sites` is the site of each row, and `forced` holds row numbers. `linking` keeps the rows x <= y, which the
-    capacity rows imply for whole numbers, but which make the relaxation much stronger.
+    `sites` is the site of each row, and `forced` holds row numbers. In place of those two, `p` may be SiteRules
+    about the rows. `linking` keeps the rows x <= y, which the capacity rows imply for whole numbers, but which make
+    the relaxation much stronger.
     """
     assert problem.loads is not None and problem.capacities is not None
-    loads, capacities = problem.loads[rows.clients], problem.capacities[sites]
+    least = None if problem.min_loads is None else problem.min_loads[sites]
     with building():
-        model = classical_model(rows, sites, problem.n_clients, p, forced)
+        model = classical_model(rows, sites, problem.n_clients, p, forced, unserved_costs=problem.unserved_costs)
         model.name = "cpmp"
-        x, arcs = list(model.x.values()), list(model.x)
-
-        def within_capacity(_: Any, site: int) -> Any:
-            row = row_of_site[site]
-            part, unit = slice(rows.start[row], rows.start[row + 1]), _unit(capacities[row])
-            # A load far above the capacity is as impossible as one just above, and HiGHS refuses huge coefficients.
-            shares = np.minimum(loads[part] / unit, 2 * max(capacities[row] / unit, 1))
-            shares = shares if capacities[row] else np.sign(shares)
-            return weighted_sum(np.append(shares, -capacities[row] / unit), [*x[part], model.y[site]]) <= 0
-
-        row_of_site = {site: row for row, site in enumerate(sites.tolist())}
-        model.capacity = Constraint(sites[np.isfinite(capacities)].tolist(), rule=within_capacity)
-        if not linking:
-            for entry in np.flatnonzero(loads > NEGLIGIBLE_SHARE * capacities[rows.row_of_entries()]).tolist():
-                del model.linked[arcs[entry]]
+        state_loads(model, rows, problem.loads, problem.capacities[sites], least, linking)
     return model
+
+
+def state_loads(
+    model: Any, rows: CostRows, loads: Floats, capacities: Floats, least: Floats | None, linking: bool = True
+) -> None:
+    """Add `capacity[site]` and `min_load[site]` to a classical model. `capacities` and `least` are about its rows."""
+    x, arcs, sites = list(model.x.values()), list(model.x), np.array(list(model.y), np.int64)
+    loads, row_of_site = loads[rows.clients], {site: row for row, site in enumerate(sites.tolist())}
+
+    def beyond(site: int, ends: Floats) -> Any:
+        """The site's load less its end, if it opens."""
+        row = row_of_site[site]
+        part, unit = slice(rows.start[row], rows.start[row + 1]), _unit(ends[row])
+        # A load far above an end passes it as surely as one just above, and HiGHS refuses huge coefficients.
+        shares = np.minimum(loads[part] / unit, 2 * max(ends[row] / unit, 1))
+        shares = shares if ends[row] else np.sign(shares)
+        return weighted_sum(np.append(shares, -ends[row] / unit), [*x[part], model.y[site]])
+
+    limited = sites[np.isfinite(capacities)].tolist()
+    model.capacity = Constraint(limited, rule=lambda _, site: beyond(site, capacities) <= 0)
+    if least is not None:
+        model.min_load = Constraint(sites[least > 0].tolist(), rule=lambda _, site: beyond(site, least) >= 0)
+    if not linking:
+        for entry in np.flatnonzero(loads > NEGLIGIBLE_SHARE * capacities[rows.row_of_entries()]).tolist():
+            del model.linked[arcs[entry]]
 
 
 def _unit(capacity: float) -> float:

@@ -1,21 +1,23 @@
 """Choosing among ready-made clusters: the set-covering form of the capacitated p-median problem.
 
 minimise    sum of cost[k] * z[k]
-subject to  every client is in a chosen cluster,    no site hosts two,    at most p are chosen.
+subject to  every client is in a chosen cluster,    no site hosts two,    their sites meet the rules.
 
-Covering is enough, since a cluster that loses a client neither overflows nor costs more.
+Covering is enough, since a cluster that loses a client neither overflows nor costs more. It may fall under a
+least load, which the caller checks.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var
+from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, UnitInterval, Var
 from pyomo.core.expr import InequalityExpression, LinearExpression
 
 from ..data.arrays import Floats, Ints
+from ..data.site_rules import SiteRules
 from .highs import solve_model
-from .sites import set_values
+from .sites import set_values, state_rules
 from .standard_form import building, weighted_sum
 
 # The start is good and the relaxation tight, so HiGHS's general-purpose searches cost more than they find.
@@ -29,30 +31,35 @@ OPTIONS = {
 
 
 def choose_clusters(
-    sites: Ints, members: Sequence[Ints], costs: Floats, p: int, existing: Ints, **limits: Any
+    sites: Ints, members: Sequence[Ints], costs: Floats, unserved_costs: Floats, rules: SiteRules, p: int, **limits: Any
 ) -> Ints | None:
     """The numbers of the clusters chosen, or None. The first p are the start; `limits` are those of `solve_model`."""
+    optional = np.flatnonzero(np.isfinite(unserved_costs))
     with building():
         model = ConcreteModel("clusters")
         model.z = Var(range(len(sites)), domain=Binary)
-        model.rules = ConstraintList()
+        model.unserved = Var(optional.tolist(), domain=UnitInterval)
+        model.cover = ConstraintList()
         z = list(model.z.values())
-        holders: dict[int, list[Any]] = {}
+        holders = {client: [variable] for client, variable in model.unserved.items()}
         guests: dict[int, list[Any]] = {}
         for variable, site, clients in zip(z, sites.tolist(), members, strict=True):
             guests.setdefault(site, []).append(variable)
             for client in clients.tolist():
                 holders.setdefault(client, []).append(variable)
         for variables in holders.values():
-            model.rules.add(InequalityExpression((1, LinearExpression(variables)), False))
+            model.cover.add(InequalityExpression((1, LinearExpression(variables)), False))
         for site, variables in guests.items():
-            if site in existing:
-                model.rules.add((LinearExpression(variables), 1))
+            if site in rules.existing:
+                model.cover.add((LinearExpression(variables), 1))
             elif len(variables) > 1:
-                model.rules.add(InequalityExpression((LinearExpression(variables), 1), False))
-        model.rules.add(InequalityExpression((LinearExpression(z), p), False))
-        model.cost = Objective(expr=weighted_sum(costs, z))
+                model.cover.add(InequalityExpression((LinearExpression(variables), 1), False))
+        state_rules(model, z, rules.subset(sites))
+        model.cost = Objective(
+            expr=weighted_sum(np.append(costs, unserved_costs[optional]), [*z, *model.unserved.values()])
+        )
         set_values(model.z, np.arange(len(z)) < p)
+        set_values(model.unserved, ~np.isin(optional, np.concatenate([optional[:0], *members[:p]])))
     if not solve_model(model, warm_start=True, options=OPTIONS, **limits).found:
         return None
     return np.flatnonzero([(variable.value or 0) > 0.5 for variable in z])

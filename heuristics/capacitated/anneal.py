@@ -3,6 +3,9 @@
 A step may move, close or open a median. It lifts some neighbouring clients, puts each back where it is cheapest,
 and recentres the small clusters it changed. Overload and the number of medians are priced rather than forbidden, and
 the prices follow the search, so that load and medians can travel across the window one step at a time.
+
+A load under a site's least counts as overload. A step that breaks a rule is undone. The last site, which is always
+open in the last slot, stands for "unserved".
 """
 
 from typing import Any, NamedTuple
@@ -19,14 +22,20 @@ NONE = -1
 # A slot holds a median, or NONE, and a linked list of clients. Fields that start with "old" undo a step.
 CLIENT = np.dtype([("load", "f8"), ("slot", "i8"), ("old_slot", "i8"), ("next", "i8"), ("previous", "i8")], align=True)
 SLOT = np.dtype(
-    [(name, "f8") for name in ("load", "room", "old_load")]
+    [(name, "f8") for name in ("load", "least", "room", "old_load")]
     + [(name, "i8") for name in ("site", "old_site", "first", "size", "touched", "changed", "fixed")],
     align=True,
 )
-SITE = np.dtype([("room", "f8"), ("slot", "i8")], align=True)
+SITE = np.dtype(
+    [(name, "f8") for name in ("least", "room", "rent")] + [(name, "i8") for name in ("slot", "first", "last")],
+    align=True,
+)
+# A site's terms in the rules run from its `first` up to its `last`.
+TERM = np.dtype([("rule", "i8"), ("value", "f8")], align=True)
+RULE = np.dtype([(name, "f8") for name in ("low", "high", "total")], align=True)
 SEARCH = np.dtype(
     [(name, "f8") for name in ("overload_price", "median_price", "change", "best_overload", "best_cost")]
-    + [(name, "i8") for name in ("p", "medians", "lifted", "touched")]
+    + [(name, "i8") for name in ("p", "fewest", "most", "medians", "lifted", "touched", "broken", "has_least")]
     + [("random", "u8")],
     align=True,
 )
@@ -48,6 +57,8 @@ class State(NamedTuple):
     costs: Floats
     near_sites: Ints
     near_clients: Ints
+    terms: Records
+    rules: Records
 
 
 class Tuning(NamedTuple):
@@ -85,6 +96,12 @@ def draw(search: Any, count: int) -> int:
 
 
 @inner_kernel
+def misfit(load: float, place: Any) -> float:
+    """How far a load lies outside what a slot or a site allows."""
+    return max(load - place.room, place.least - load, 0.0)
+
+
+@inner_kernel
 def link(clients: Records, slots: Records, client: int, slot: int) -> None:
     one, home = clients[client], slots[slot]
     one.slot, one.next, one.previous = slot, home.first, NONE
@@ -113,7 +130,7 @@ def touch(search: Any, slots: Records, journal: Ints, slot: int) -> None:
     home = slots[slot]
     if not home.touched:
         home.touched, home.changed, home.old_site, home.old_load = 1, 0, home.site, home.load
-        search.change -= search.overload_price * max(home.load - home.room, 0.0)
+        search.change -= search.overload_price * misfit(home.load, home)
         journal[TOUCHED, search.touched] = slot
         search.touched += 1
 
@@ -130,15 +147,31 @@ def lift(search: Any, state: State, client: int) -> None:
 
 
 @inner_kernel
-def place_median(search: Any, slots: Records, sites: Records, slot: int, site: int) -> None:
+def book(search: Any, sites: Records, terms: Records, rules: Records, site: int, sign: float) -> None:
+    """Count the site's rent and its terms in the rules, or with a negative sign take them back."""
+    search.change += sign * sites[site].rent
+    for entry in range(sites[site].first, sites[site].last):
+        rule = rules[terms[entry].rule]
+        search.broken += rule.low <= rule.total <= rule.high
+        rule.total += sign * terms[entry].value
+        search.broken -= rule.low <= rule.total <= rule.high
+
+
+@inner_kernel
+def place_median(search: Any, state: State, slot: int, site: int) -> None:
     """Put the slot's median on a site, or on NONE."""
-    home = slots[slot]
+    home, sites = state.slots[slot], state.sites
+    if home.site != site:
+        if home.site != NONE:
+            book(search, sites, state.terms, state.rules, home.site, -1.0)
+        if site != NONE:
+            book(search, sites, state.terms, state.rules, site, 1.0)
     if home.site != NONE and sites[home.site].slot == slot:
         sites[home.site].slot = NONE
     search.medians += (site != NONE) - (home.site != NONE)
-    home.site, home.room, home.changed = site, 0.0, 1
+    home.site, home.least, home.room, home.changed = site, 0.0, 0.0, 1
     if site != NONE:
-        sites[site].slot, home.room = slot, sites[site].room
+        sites[site].slot, home.least, home.room = slot, sites[site].least, sites[site].room
 
 
 @inner_kernel
@@ -152,8 +185,8 @@ def cluster_cost(clients: Records, costs: Floats, first: int, site: int) -> floa
 @inner_kernel
 def ruin(search: Any, state: State) -> None:
     """Around a random client, perhaps close, open or slide a median, and then lift a few clients."""
-    _, clients, slots, sites, journal, costs, near_sites, near_clients = state
-    n, m = costs.shape
+    _, clients, slots, sites, journal, costs, near_sites, near_clients, _, _ = state
+    n, m = near_sites.shape
     seed = draw(search, n)
     slot, centre = clients[seed].slot, near_sites[seed, 0]
     home, roll, closes_below = slots[slot], draw(search, 100), TUNING.closes + TUNING.moves
@@ -165,16 +198,16 @@ def ruin(search: Any, state: State) -> None:
         reach = m if roll == TUNING.closes else min(m, 2 + draw(search, TUNING.opening_reach * m // search.p))
         centre = near_sites[seed, draw(search, reach)]
         opening = sites[centre].slot == NONE
-    if closing and (opening or (roll < TUNING.closes and search.medians > max(1, search.p - 1))):
+    if closing and (opening or (roll < TUNING.closes and search.medians > max(1, search.fewest - 1))):
         touch(search, slots, journal, slot)
         while home.first != NONE:
             lift(search, state, home.first)
-        place_median(search, slots, sites, slot, NONE)
-    if opening and search.medians < len(slots):
+        place_median(search, state, slot, NONE)
+    if opening and search.medians < len(slots) - 1:
         while slots[slot].site != NONE:
             slot = slot + 1 if slot + 1 < len(slots) else 0
         touch(search, slots, journal, slot)
-        place_median(search, slots, sites, slot, centre)
+        place_median(search, state, slot, centre)
         for k in range(min(n, 2 * n // search.p)):
             client = near_clients[centre, k]
             at = clients[client].slot
@@ -186,7 +219,7 @@ def ruin(search: Any, state: State) -> None:
             touch(search, slots, journal, slot)
             search.change += cluster_cost(clients, costs, home.first, site)
             search.change -= cluster_cost(clients, costs, home.first, home.site)
-            place_median(search, slots, sites, slot, site)
+            place_median(search, state, slot, site)
     wanted, k = 2 + draw(search, TUNING.most_lifted - 1), 0
     if n > TUNING.recentred_size * search.p and clients[seed].slot != NONE:
         lift(search, state, seed)
@@ -201,7 +234,7 @@ def ruin(search: Any, state: State) -> None:
 @inner_kernel
 def recreate(search: Any, state: State) -> None:
     """Put the lifted clients back, in random order or heaviest first, now and then overlooking the nearest median."""
-    _, clients, slots, sites, journal, costs, near_sites, _ = state
+    _, clients, slots, sites, journal, costs, near_sites, _, _, _ = state
     by_load = search.lifted < TUNING.most_sorted and draw(search, 2)
     for k in range(1, search.lifted):
         client, at = journal[LIFTED, k], k if by_load else draw(search, k + 1)
@@ -211,15 +244,19 @@ def recreate(search: Any, state: State) -> None:
             journal[LIFTED, k] = journal[LIFTED, at]
         journal[LIFTED, at] = client
     for k in range(search.lifted):
-        client, load, best, least = journal[LIFTED, k], clients[journal[LIFTED, k]].load, NONE, np.inf
+        client, load = journal[LIFTED, k], clients[journal[LIFTED, k]].load
+        best, least = len(slots) - 1, costs[client, len(sites) - 1]
+        relief = search.overload_price * load * search.has_least
         overlook = search.medians > 1 and not draw(search, TUNING.overlook_one_in + 2 * search.lifted)
         for rank in range(near_sites.shape[1]):
             site = near_sites[client, rank]
             cost, slot = costs[client, site], sites[site].slot
-            if cost >= least:
+            if cost - relief >= least:
                 break
             if slot != NONE:
-                cost += search.overload_price * min(max(slots[slot].load + load - slots[slot].room, 0.0), load)
+                home = slots[slot]
+                over, under = max(home.load + load - home.room, 0.0), max(home.least - home.load, 0.0)
+                cost += search.overload_price * (min(over, load) - min(under, load))
                 if cost < least and not overlook:
                     best, least = slot, cost
                 overlook = False
@@ -236,22 +273,26 @@ def recentre(search: Any, state: State, slot: int) -> None:
     clients, sites, costs, home = state.clients, state.sites, state.costs, state.slots[slot]
     client = first = home.first
     best, before = home.site, cluster_cost(clients, costs, first, home.site)
-    after, least = before, before + search.overload_price * max(home.load - home.room, 0.0)
+    after, least = before, before + sites[best].rent + search.overload_price * misfit(home.load, home)
     while client != NONE:
         site, client = state.near_sites[client, 0], clients[client].next
         if sites[site].slot == NONE:
             cost = cluster_cost(clients, costs, first, site)
-            priced = cost + search.overload_price * max(home.load - sites[site].room, 0.0)
+            priced = cost + sites[site].rent + search.overload_price * misfit(home.load, sites[site])
             if priced < least:
                 best, after, least = site, cost, priced
-    search.change += after - before
-    place_median(search, state.slots, sites, slot, best)
+    former, broken = home.site, search.broken
+    place_median(search, state, slot, best)
+    if search.broken > broken:
+        place_median(search, state, slot, former)
+    else:
+        search.change += after - before
 
 
 @inner_kernel
 def undo(search: Any, state: State) -> None:
     """Put back everything that the journal lists."""
-    _, clients, slots, sites, journal, _, _, _ = state
+    clients, slots, journal = state.clients, state.slots, state.journal
     for k in range(search.lifted):
         client = journal[LIFTED, k]
         if clients[client].slot != clients[client].old_slot:
@@ -259,17 +300,18 @@ def undo(search: Any, state: State) -> None:
             link(clients, slots, client, clients[client].old_slot)
     for k in range(search.touched):
         slot = journal[TOUCHED, k]
-        place_median(search, slots, sites, slot, slots[slot].old_site)
+        place_median(search, state, slot, slots[slot].old_site)
         slots[slot].load = slots[slot].old_load
 
 
 @kernel
-def anneal(state: State, temperature: float, steps: int, best: Ints) -> None:
-    """Take the steps. `best` gets each client's site in the least overloaded, then cheapest, state within p medians."""
-    searches, clients, slots, sites, journal, costs, _, _ = state
+def anneal(state: State, temperature: float, steps: int, best: Ints, best_medians: Ints) -> None:
+    """Take the steps, and keep each client's and each slot's site in the least overloaded, then cheapest, state."""
+    searches, clients, slots, sites, journal, costs, _, _, _, _ = state
     search, total, overload = searches[0], 0.0, 0.0
     for slot in range(len(slots)):
         slots[slot].first, slots[slot].size, slots[slot].load = NONE, 0, 0.0
+        total += sites[slots[slot].site].rent if slots[slot].site != NONE else 0.0
     for client in range(len(clients)):
         link(clients, slots, client, clients[client].slot)
         total += costs[client, slots[clients[client].slot].site]
@@ -282,12 +324,12 @@ def anneal(state: State, temperature: float, steps: int, best: Ints) -> None:
             home = slots[journal[TOUCHED, k]]
             if home.changed and 0 < home.size <= TUNING.recentred_size and not home.fixed:
                 recentre(search, state, journal[TOUCHED, k])
-            search.change += search.overload_price * max(home.load - home.room, 0.0)
-            old_room = sites[home.old_site].room if home.old_site != NONE else 0.0
-            added_overload += max(home.load - home.room, 0.0) - max(home.old_load - old_room, 0.0)
+            search.change += search.overload_price * misfit(home.load, home)
+            old_misfit = misfit(home.old_load, sites[home.old_site]) if home.old_site != NONE else 0.0
+            added_overload += misfit(home.load, home) - old_misfit
             changed, home.touched = changed or home.changed > 0, 0
         rise = search.change + search.median_price * (search.medians - medians)
-        if not changed or rise > -temperature * np.log((1 + draw(search, 1 << 30)) / (1 << 30)):
+        if not changed or rise > -temperature * np.log((1 + draw(search, 1 << 30)) / (1 << 30)) or search.broken:
             undo(search, state)
             changed = step == 0
         else:
@@ -295,14 +337,16 @@ def anneal(state: State, temperature: float, steps: int, best: Ints) -> None:
         if changed:
             overload = 0.0
             for slot in range(len(slots)):
-                overload += max(slots[slot].load - slots[slot].room, 0.0)
+                overload += misfit(slots[slot].load, slots[slot])
             cheaper = overload == search.best_overload and total < search.best_cost - 1e-9 * temperature
-            if search.medians <= search.p and (overload < search.best_overload or cheaper):
+            if search.fewest <= search.medians <= search.most and (overload < search.best_overload or cheaper):
                 search.best_overload, search.best_cost = overload, total
                 for client in range(len(clients)):
                     best[client] = slots[clients[client].slot].site
+                for slot in range(len(best_medians)):
+                    best_medians[slot] = slots[slot].site
         if step % TUNING.steps_per_price == 0:
             (fall, climb), (by_heat, by_price) = TUNING.overload_factors, TUNING.median_steps
             search.overload_price = min(max(search.overload_price * (climb if overload else fall), 1e-3), 1e7)
-            surplus = search.medians - search.p
+            surplus = search.medians - min(max(search.medians, search.fewest), search.most)
             search.median_price += surplus * (by_heat * temperature + by_price * abs(search.median_price))

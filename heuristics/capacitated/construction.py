@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.capacities import loads_of, room_of
+from ...data.capacities import loads_of, penalties_of, room_of
 from ...data.distances.base import BLOCK_ENTRIES
 from ...data.problem import Problem
 from ...data.runtime.jit import kernel
@@ -59,18 +59,25 @@ def price_room(near: Ints, costs: Floats, loads: Floats, room: Floats, step: flo
 
 def assign_by_prices(problem: Problem, sites: Ints) -> Plan:
     """A plan that comes close to the capacities: each client takes the site that is cheapest, price included."""
+    if not len(sites):
+        return Plan.of(problem, sites, np.full(problem.n_clients, -1))
     loads, room = loads_of(problem), room_of(problem, 0.9)[sites]
     near, costs = problem.nearest_costs(sites, min(NEAR_SITES, len(sites)))
     near, costs = np.ascontiguousarray(np.maximum(near, 0), np.int64), np.ascontiguousarray(costs)
     second = costs[:, :2][np.isfinite(costs[:, :2])]
     step = float(second.sum() / loads.sum()) / 5 if loads.any() else 0.0
+    if problem.unserved_costs is not None:
+        near, costs = np.c_[near, np.full(len(near), -1)], np.c_[costs, problem.unserved_costs]
+        room, optional = np.append(room, np.inf), np.isfinite(problem.unserved_costs)
+        step = step or float(problem.unserved_costs[optional].sum() / (loads.sum() or 1.0)) / 5
     priced = costs + price_room(near, costs, loads, room, step, PRICE_ROUNDS)[near] * loads[:, None]
     return Plan.of(problem, sites, near[np.arange(len(near)), priced.argmin(axis=1)])
 
 
 def spill(plan: Plan) -> Plan:
-    """Take clients off the overloaded sites, and put each, largest first, at the cheapest site that has room."""
-    problem, loads, spare = plan.problem, loads_of(plan.problem), plan.spare
+    """Take clients off the overloaded sites, and give each, largest first, its cheapest choice that has room."""
+    problem, loads, spare = plan.problem, loads_of(plan.problem), np.append(plan.spare, np.inf)
+    unserved = penalties_of(problem)
     assignment, evicted = plan.assignment.copy(), []
     crowded = np.flatnonzero((spare[assignment] < 0) & (loads > 0))
     for client in crowded[np.argsort(-plan.costs[crowded] / loads[crowded], kind="stable")].tolist():
@@ -80,10 +87,10 @@ def spill(plan: Plan) -> Plan:
     waiting = np.array(sorted(evicted, key=lambda client: -loads[client]), np.int64)
     for part in np.array_split(waiting, 1 + len(waiting) * len(spare) // BLOCK_ENTRIES) if evicted else ():
         for client, costs in zip(part.tolist(), problem.costs(part, plan.sites), strict=True):
-            costs = np.where(spare >= loads[client], costs, np.inf)
+            costs = np.where(spare >= loads[client], np.append(costs, unserved[client]), np.inf)
             assignment[client] = costs.argmin() if costs.min() < np.inf else assignment[client]
             spare[assignment[client]] -= loads[client]
-    return Plan.of(problem, plan.sites, assignment)
+    return Plan.of(problem, plan.sites, np.where(assignment < len(plan.sites), assignment, -1))
 
 
 def largest_sites(problem: Problem, p: int, preferred: Ints) -> Ints:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from .window import Window
+from .window import Layout, Window
 
 MOST_PER_SITE = 40  # more gives HiGHS more to combine, and is slower to sift
 
 
 class Cluster(NamedTuple):
-    """`merit` is the cost less the clients' multipliers: the lower, the likelier to be in a best solution."""
+    """`merit` is the cost and rent less the multipliers: the lower, the likelier to be in a best solution."""
 
     merit: float
     cost: float
@@ -25,14 +25,15 @@ class ClusterPool:
         self.multipliers = multipliers
         self._by_site: dict[int, dict[bytes, Cluster]] = {}
 
-    def add(self, window: Window, solution: Ints) -> None:
-        """Keep the solution's feasible clusters."""
-        order, size = np.argsort(solution, kind="stable"), len(window.sites)
-        costs = np.bincount(solution, window.costs[np.arange(len(solution)), solution], size)
+    def add(self, window: Window, layout: Layout) -> None:
+        """Keep the layout's feasible clusters."""
+        solution, size = layout.assignment, len(window.room)
+        order, loads = np.argsort(solution, kind="stable"), np.bincount(solution, window.loads, size)
+        costs = np.bincount(solution, window.costs[np.arange(len(solution)), solution], size) + window.rents
         merits = costs - np.bincount(solution, self.multipliers[window.clients], size)
-        fits = (np.bincount(solution, window.loads, size) <= window.room) & np.isfinite(costs)
+        fits = (window.least <= loads) & (loads <= window.room) & np.isfinite(costs)
         members, start = window.clients[order], np.searchsorted(solution[order], np.arange(size + 1)).tolist()
-        for position in np.flatnonzero(fits & (np.diff(start) > 0)).tolist():
+        for position in np.flatnonzero((fits & (np.diff(start) > 0))[:-1]).tolist():
             known = self._by_site.setdefault(int(window.sites[position]), {})
             clients = members[start[position] : start[position + 1]]
             if (key := clients.tobytes()) not in known:
@@ -40,11 +41,11 @@ class ClusterPool:
                 if len(known) > MOST_PER_SITE:
                     del known[max(known, key=lambda name: known[name].merit)]  # noqa: B023
 
-    def columns(self, window: Window, solution: Ints, most: int) -> tuple[Ints, list[Ints], Floats]:
-        """Sites, clients and costs, in the window's numbering: the solution's clusters, then the best others."""
+    def columns(self, window: Window, layout: Layout, most: int) -> tuple[Ints, list[Ints], Floats]:
+        """Sites, clients and costs, in the window's numbering: the layout's clusters, then the best others."""
         local = np.full(len(self.multipliers), -1)
         local[window.clients] = np.arange(len(window.clients))
-        own = {site: np.flatnonzero(solution == site) for site in window.medians(solution).tolist()}
+        own = {site: np.flatnonzero(layout.assignment == site) for site in layout.medians.tolist()}
         others = [
             (cluster.merit, position, clients)
             for position, site in enumerate(window.sites.tolist())
@@ -54,5 +55,5 @@ class ClusterPool:
         ]
         others.sort(key=lambda entry: entry[0])
         chosen = [*own.items(), *((position, clients) for _, position, clients in others[:most])]
-        costs = np.array([window.costs[clients, site].sum() for site, clients in chosen])
+        costs = np.array([window.costs[clients, site].sum() + window.rents[site] for site, clients in chosen])
         return np.array([site for site, _ in chosen]), [clients for _, clients in chosen], costs

@@ -54,7 +54,7 @@ def place(problem: Problem, kind: str, given: Given, options: dict[str, Any]) ->
     if KINDS[kind].free_centres:
         return score_centres(problem, kind, client_points(problem, kind)[sites], assignment), notes
     placed = problem.score(sites, assignment)
-    if KINDS[kind].capacitated and assignment is None and placed.objective < np.inf:
+    if problem.capacities is not None and assignment is None and placed.objective < np.inf:
         placed, note = _assign_within_capacities(problem, sites, options)
         notes.append(note)
     return placed, notes

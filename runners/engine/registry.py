@@ -52,8 +52,9 @@ METHODS: dict[str, dict[str, str]] = {
 GENERAL_METHODS = ("auto", "exact", "mip")
 
 
-def find_method(name: str, kind: str, extras: Sequence[str] = ()) -> Method:
-    """`extras` are the problem's, which the method must honour."""
+def find_method(name: str, kind: str, extras: Sequence[str] = (), capacitated: bool = False) -> Method:
+    """`extras` are the problem's, which the method must honour. With capacities, a covering kind is posed as cpmp."""
+    kind = "cpmp" if capacitated and name in GENERAL_METHODS else kind
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     if kind not in METHODS[name]:

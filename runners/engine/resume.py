@@ -18,7 +18,8 @@ def resume(run: Run, earlier: Result) -> None:
         multipliers = earlier.certificate.multipliers
         if multipliers.shape != (problem.n_clients,) or not np.isfinite(multipliers).all():
             raise InputError("the start's certificate does not hold one finite multiplier for each client")
-        run.start_multipliers = np.maximum(multipliers, 0) if multipliers.any() else None
+        floor = 0.0 if problem.min_loads is None else -np.inf
+        run.start_multipliers = np.maximum(multipliers, floor) if multipliers.any() else None
         # A rule may have changed since, so a price is kept only on an end that its rule still has.
         rows, named = run.rules.rows, earlier.certificate.rule_multipliers
         prices = np.array([named.get(name, 0.0) for name in rows.names], float)
@@ -34,9 +35,9 @@ def resume(run: Run, earlier: Result) -> None:
     if len(run.start_sites) == len(sites) == (run.fixed_count or len(sites)) and np.isin(problem.existing, sites).all():
         if KINDS[run.kind].free_centres:
             run.offer_centres(client_points(problem, run.kind)[sites], "start")
-        elif not KINDS[run.kind].capacitated:
+        elif problem.capacities is None:
             run.offer_sites(sites, "start")
-        elif 0 <= earlier.assignment.min() <= earlier.assignment.max() < run.p:
+        elif -1 <= earlier.assignment.min() <= earlier.assignment.max() < len(sites):
             run.offer_sites(sites, "start", earlier.assignment)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.capacities import least_of, site_loads
 from ...data.distances.continuous import score_centres
 from ...data.errors import NoSolutionError
 from ...data.kinds import KINDS, PMP
@@ -225,15 +226,16 @@ class Run:
         placement = {"medians": ids, "median_names": names, "centres": None, "assignment": assignment}
         if self.problem.capacities is None:
             return placement
-        loads, capacities = np.bincount(assignment, self.problem.loads, self.p), self.problem.capacities[sites]
-        used = np.divide(loads, capacities, out=np.zeros(self.p), where=capacities > 0)
+        loads, capacities = site_loads(self.problem, assignment, len(sites)), self.problem.capacities[sites]
+        used = np.divide(loads, capacities, out=np.zeros(len(sites)), where=capacities > 0)
         return placement | {"loads": loads.tolist(), "utilisation": used.tolist()}
 
     def _fits(self, solution: Solution) -> bool:
-        if self.problem.capacities is None:
+        problem, sites = self.problem, solution.sites
+        if problem.capacities is None or sites is None:
             return True
-        loads = np.bincount(solution.assignment, self.problem.loads, self.p)
-        return bool((loads <= self.problem.capacities[solution.sites] * (1 + CAPACITY_TOLERANCE)).all())
+        loads, room = site_loads(problem, solution.assignment, len(sites)), problem.capacities[sites]
+        return bool(((least_of(problem, 1)[sites] <= loads) & (loads <= room * (1 + CAPACITY_TOLERANCE))).all())
 
     def _keep(self, solution: Solution, source: str) -> bool:
         with self._lock:

@@ -61,7 +61,7 @@ def solve(
     kind = choose_kind(problem, kind)
     radius = choose_radius(kind, radius)
     p = choose_count(problem, p, kind, add)
-    function = find_method(method, kind, problem.extras)
+    function = find_method(method, kind, problem.extras, problem.capacities is not None)
     parameters = read_parameters(method, function, parameters or {})
     if gap is None:
         small = method == "auto" and problem.n_clients * problem.n_sites <= SMALL_PAIRS

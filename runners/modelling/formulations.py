@@ -58,7 +58,7 @@ def formulate(
         levels = shared_levels(rows, problem.capped(np.full(problem.n_clients, np.inf)), rules.existing)
         return Formulation(radius_model(levels, sites, rules), None, core is None, certificate)
     if problem.capacities is not None:
-        model = capacitated_model(problem, rows, sites, rules.most, rules.existing)
+        model = capacitated_model(problem, rows, sites, rules)
     else:
         model = classical_model(rows, sites, len(clients), rules, unserved_costs=problem.unserved_costs)
     return Formulation(model, clients, core is None, certificate)

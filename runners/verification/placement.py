@@ -44,10 +44,17 @@ def _cost_of_medians(problem: Problem, result: Result, assignment: Ints) -> floa
     distances = problem.distances.paired(served, sites[assignment[served]])
     stranded = [problem.client_ids[client] for client in served[np.isinf(distances)].tolist()]
     require(not stranded, f"these clients are assigned to medians they cannot reach: {name_some(stranded)}")
-    capacitated = KINDS[result.problem].capacitated
-    require(capacitated == (problem.capacities is not None), f"the input is no {result.problem} problem")
+    kind = KINDS[result.problem]
+    suits = not kind.capacitated if problem.capacities is None else kind.takes_capacities
+    require(suits, f"the input is no {result.problem} problem")
+    loaded = result.loads is not None or result.utilisation is not None
+    require(problem.capacities is not None or not loaded, "the result states loads, but the input has no capacities")
     if problem.capacities is not None:
-        loads = np.bincount(assignment, problem.loads, result.p).astype(float)
+        assert problem.loads is not None
+        loads = np.bincount(assignment[served], problem.loads[served], result.p).astype(float)
+        least = 0.0 if problem.min_loads is None else problem.min_loads[sites]
+        short = [medians[k] for k in np.flatnonzero(loads < least * (1 - CAPACITY_TOLERANCE))]
+        require(not short, f"these medians have less than their least load: {name_some(short)}")
         _check_loads(result, medians, loads, problem.capacities[sites])
     penalties = problem.capped(np.full(problem.n_clients, np.inf))[unserved]
     needy = [problem.client_ids[client] for client in unserved[np.isinf(penalties)].tolist()]

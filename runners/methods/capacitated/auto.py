@@ -1,4 +1,4 @@
-"""The default method for capacities: a knapsack bound, a dive to good sites, windows, and a bounded proof."""
+"""The default method for capacities: choose sites, pack clients, bound by knapsacks, and prove within a budget."""
 
 from itertools import cycle
 from typing import Any
@@ -10,8 +10,9 @@ from ....heuristics.capacitated.plan import Plan
 from ....lagrange.knapsack.dive import dive
 from ....lagrange.knapsack.dual import KnapsackDual, first_multipliers
 from ...engine.run import Run
+from ..pmp.conflicts import meet_rules
 from .proof import KnapsackProof
-from .search import WindowSearch
+from .search import WindowSearch, is_one_window
 from .start import find_packing, repair
 
 
@@ -23,6 +24,8 @@ class Effort:
 
     EARLY_TREE, LATE_TREE = 5e7, 2e8  # priced pairs for the tree: after one sweep, in case it is easy, and at the end
     FIRST_EFFORT, FIRST_HEAT = 5, 0.05  # a quick polish of the first packing, which delays the bound
+    LARGE_CLUSTER = 15  # clients to a median from which annealing, which moves a few at a time, misjudges a new site
+    SITING_PATIENCE = 2  # choices of sites in a row that may gain nothing worthwhile
     DIVE_EFFORT, DIVE_HEAT, DIVE_REPAIRS = 100, 0.2, 4  # gentle, so that the dive's sites survive
     DIVE_EVERY, FAVOURED = 3, 0.01  # sweeps to a fresh dive; the openness in the dual at which a site is tried first
     SWEEP_STEPS, LEAST_EFFORT, MOST_EFFORT = 2_000_000, 200, 1000  # steps in a sweep: better windows, or more sweeps
@@ -37,14 +40,16 @@ def solve_capacitated(run: Run) -> None:
     """Pack the clients, bound the cost, improve the packing, and try to prove it optimal within a budget.
 
     1. Find any packing that fits, or prove that there is none.
-    2. Price "each client is served once". Each site is then a knapsack, and the p best give a lower bound.
-    3. Dive: open the sites that this relaxation favours, and assign the clients to them.
-    4. Anneal windows of neighbouring medians for as long as that gains.
-    5. Branch for a while. If a small gap is left, let HiGHS search the pairs of least reduced cost.
+    2. Swap, add and drop sites while clients may split, and pack whole clients into the best choices.
+    3. Price "each client is served once". Each site is then a knapsack, and the best of them give a lower bound.
+    4. With many medians or small clusters, dive: open the sites that this relaxation favours.
+    5. Choose sites again, and anneal windows of neighbouring medians, for as long as either gains.
+    6. Branch for a while. If a small gap is left, let HiGHS search the pairs of least reduced cost.
     """
     if (proof := search_and_bound(run)) is not None:
         proof.branch(Effort.LATE_TREE)
-        if not (run.over or proof.done) and run.problem.n_clients <= Effort.CORE_CLIENTS and run.gap <= Effort.CORE_GAP:
+        small = run.problem.n_clients <= Effort.CORE_CLIENTS and not _has_large_clusters(run)
+        if small and not (run.over or proof.done) and run.gap <= Effort.CORE_GAP:
             improve_on_core(run, proof.dual, Effort.CORE_PAIRS, node_limit=Effort.CORE_NODES)
 
 
@@ -58,22 +63,28 @@ def search_and_bound(run: Run, persist: bool = False) -> KnapsackProof | None:
     if run.over:
         return None
     search.guide(dual.multipliers, dual.gains + dual.gains.max() * (dual.openness > Effort.FAVOURED))
-    follow_dive(run, search, dual, noise=0.0)
     proof = KnapsackProof(run, dual)
-    improve_while_gaining(run, search, proof)
+    if _has_large_clusters(run) and is_one_window(run.p):
+        choose_while_gaining(run, search)
+    else:
+        follow_dive(run, search, dual, noise=0.0)
+        anneal_while_gaining(run, search, proof)
     return None if run.over or proof.done else proof
 
 
 def optimise_dual(run: Run, search: WindowSearch) -> KnapsackDual:
     """Raise the knapsack bound by the volume algorithm, and offer the run each certificate on the way."""
     problem, plan = run.problem, incumbent(run)
-    if run.start_multipliers is None:
-        # The clock may stop the dual, and the first packing alone would be a poor answer.
+    # The clock may stop the dual, and the first packing alone would be a poor answer.
+    if run.start_multipliers is None and _has_large_clusters(run) and is_one_window(run.p):
+        run.enter("sites")
+        search.choose_sites(plan, careful=False)
+    elif run.start_multipliers is None:
         run.enter("windows")
         search.sweep(plan, Effort.FIRST_EFFORT, Effort.FIRST_HEAT)
     run.enter("dual")
     start = first_multipliers(problem, run.p, run.rng) if run.start_multipliers is None else run.start_multipliers
-    dual = KnapsackDual(problem, run.p, start, plan.sites, region=plan.assignment[search.windows.home])
+    dual = KnapsackDual(problem, run.p, start, plan.sites, region=plan.region[search.windows.home])
     for certificate in dual.ascend():
         run.offer_certificate(certificate, "dual")
         if run.over:
@@ -82,20 +93,35 @@ def optimise_dual(run: Run, search: WindowSearch) -> KnapsackDual:
 
 
 def follow_dive(run: Run, search: WindowSearch, dual: KnapsackDual, noise: float) -> None:
-    """Round the relaxation to p sites, assign the clients, and anneal that gently."""
+    """Round the relaxation to sites, assign the clients, and anneal that gently."""
     run.enter("dive")
-    plan = assign_by_prices(run.problem, enlarge_sites(run.problem, dive(dual, noise, run.rng, lambda: run.over)))
+    sites = dive(dual, noise, run.rng, lambda: run.over)
+    sites = meet_rules(run, sites) if run.problem.extras else enlarge_sites(run.problem, sites)
+    if not (len(sites) and run.rules.allows(run.rules.flags(sites))):
+        return
+    plan = assign_by_prices(run.problem, sites)
     search.offer(spill(plan), "dive")
     run.enter("windows")
     search.sweep(plan, Effort.DIVE_EFFORT, Effort.DIVE_HEAT)
     repair(run, search, plan, Effort.DIVE_REPAIRS)
 
 
-def improve_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -> None:
+def choose_while_gaining(run: Run, search: WindowSearch) -> None:
+    """Choose the sites again, each time with other random moves, until that has twice closed little of the gap."""
+    run.enter("sites")
+    idle = 0
+    while idle < Effort.SITING_PATIENCE and not run.over:
+        before = run.objective
+        search.choose_sites(incumbent(run))
+        idle = idle + 1 if before - run.objective <= _worthwhile(run) else 0
+
+
+def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -> None:
     """Sweep the windows at changing heat until a stretch of sweeps has closed little of the gap."""
     n, history = run.problem.n_clients, [run.objective]
     effort = int(np.clip(Effort.SWEEP_STEPS // n, Effort.LEAST_EFFORT, Effort.MOST_EFFORT))
     stretch = int(np.clip(Effort.PATIENCE_STEPS // (effort * n), Effort.LEAST_SWEEPS, Effort.MOST_SWEEPS))
+    siting = _has_large_clusters(run) or is_one_window(run.p)
     for sweep, heat in enumerate(cycle(Effort.HEATS)):
         if (sweep + 1) % Effort.DIVE_EVERY == 0 and stretch > Effort.LEAST_SWEEPS:
             follow_dive(run, search, proof.dual, noise=1.0)
@@ -103,10 +129,22 @@ def improve_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) 
         search.sweep(incumbent(run), effort, heat)
         if sweep == 0:
             proof.branch(Effort.EARLY_TREE)
+        if siting and not (run.over or proof.done):
+            run.enter("sites")
+            before = run.objective
+            search.choose_sites(incumbent(run), careful=False)
+            siting = before - run.objective > _worthwhile(run)
         history.append(run.objective)
-        worthwhile = max(Effort.GAP_GAIN * (run.objective - run.certified_bound), Effort.COST_GAIN * run.objective)
-        if run.over or proof.done or (sweep >= stretch and history[-1 - stretch] - run.objective <= worthwhile):
+        if run.over or proof.done or (sweep >= stretch and history[-1 - stretch] - run.objective <= _worthwhile(run)):
             return
+
+
+def _worthwhile(run: Run) -> float:
+    return max(Effort.GAP_GAIN * (run.objective - run.certified_bound), Effort.COST_GAIN * run.objective)
+
+
+def _has_large_clusters(run: Run) -> bool:
+    return run.problem.n_clients >= Effort.LARGE_CLUSTER * run.p
 
 
 def improve_on_core(run: Run, dual: KnapsackDual, pairs_per_client: int, **options: Any) -> None:
@@ -115,7 +153,7 @@ def improve_on_core(run: Run, dual: KnapsackDual, pairs_per_client: int, **optio
 
     run.enter("core")
     plan = incumbent(run)
-    core = dual.core(plan.sites, plan.sites[plan.assignment], pairs_per_client * run.problem.n_clients)
+    core = dual.core(plan.sites, plan.site_of_client, pairs_per_client * run.problem.n_clients)
     solve_on_highs(run, core.rows, core.sites, np.flatnonzero(core.forced), "core", warm_start=True, **options)
 
 

@@ -1,12 +1,16 @@
 """The capacitated model on HiGHS, over all pairs or some."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ....data.arrays import Ints
 from ....data.sparse.rows import CostRows
 from ....models.capacitated import capacitated_model
 from ....models.classical import assigned_sites, set_classical_start
 from ....models.highs import Outcome, solve_model
+from ....models.sites import open_sites
 from ...engine.run import Run
 from .search import offer_assignment
 
@@ -27,14 +31,14 @@ def solve_on_highs(
     `forced` holds row numbers. With `warm_start`, the rows must include the pairs of the run's solution.
     """
     problem = run.problem
-    model = capacitated_model(problem, rows, sites, run.p, forced, linking)
+    model = capacitated_model(problem, rows, sites, replace(run.rules.subset(sites), existing=forced), linking=linking)
 
     def offer() -> None:
-        offer_assignment(run, source, assigned_sites(model, problem.n_clients))
+        offer_assignment(run, source, assigned_sites(model, problem.n_clients), open_sites(model))
 
     if start := run.solution if warm_start else None:
         assert start.sites is not None
-        set_classical_start(model, start.sites, start.sites[start.assignment])
+        set_classical_start(model, start.sites, np.append(start.sites, -1)[start.assignment])
     outcome = solve_model(model, warm_start=bool(start), should_stop=lambda: run.over, on_solution=offer, **limits)
     if outcome.found:
         offer()

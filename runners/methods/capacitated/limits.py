@@ -3,26 +3,38 @@
 import numpy as np
 
 from ....data.arrays import Floats, Ints
-from ....data.capacities import loads_of
+from ....data.capacities import attainable_loads, loads_of, may_open, penalties_of
 from ....data.distances.base import BLOCK_ENTRIES
 from ....data.errors import InfeasibleError, name_some
 from ....data.problem import Problem
 from ....data.solution import CAPACITY_TOLERANCE
+from ....data.wording import option
 from ....heuristics.capacitated.construction import largest_sites
 
 MARGIN = 1 + 2 * CAPACITY_TOLERANCE  # wider than any search's, so that the order of a sum proves nothing
 MOST_SIZES = 200  # of the loads, tried as thresholds for counting: more proves more, and takes longer
 
 
-def require_enough_capacity(problem: Problem, p: int) -> None:
+def require_enough_capacity(problem: Problem, p: int | None) -> None:
     """Raise an InfeasibleError that gives the numbers and ids, if counting alone rules out a solution."""
+    needy = np.flatnonzero(np.isinf(penalties_of(problem)))
+    if len(needy):
+        must_fit = problem if len(needy) == problem.n_clients else problem.subset(needy, np.arange(problem.n_sites))
+        _require_room(
+            must_fit, p or problem.n_sites, "total load" if must_fit is problem else "load that must be served"
+        )
+    if problem.min_loads is not None:
+        _require_load_for_each(problem, p, float(loads_of(problem)[needy].sum()) if len(needy) else None)
+
+
+def _require_room(problem: Problem, p: int, what: str) -> None:
     assert problem.capacities is not None
     loads, capacities = loads_of(problem), problem.capacities[largest_sites(problem, p, problem.existing)]
     _require_a_site_for_each(problem, problem.existing if len(problem.existing) == p else np.arange(problem.n_sites))
     if loads.sum() > capacities.sum() * MARGIN:
         raise InfeasibleError(
-            f"infeasible: the total load is {loads.sum():.15g}, but {describe_sites(problem, p)} can hold only "
-            f"{capacities.sum():.15g}; raise p or the capacities"
+            f"infeasible: the {what} is {loads.sum():.15g}, but {describe_sites(problem, p)} can hold only "
+            f"{capacities.sum():.15g}; raise {'p or ' * (p < problem.n_sites)}the capacities"
         )
     sizes = np.unique(loads[loads > 0])[::-1]
     for size in sizes[:: 1 + len(sizes) // MOST_SIZES].tolist():
@@ -34,7 +46,48 @@ def require_enough_capacity(problem: Problem, p: int) -> None:
             )
 
 
+def _require_load_for_each(problem: Problem, p: int | None, needed: float | None) -> None:
+    """The sites that must open need their least loads. `needed` is the load of the clients that must be served."""
+    assert problem.min_loads is not None and problem.capacities is not None
+    least, loads, able, existing = problem.min_loads, loads_of(problem), may_open(problem), problem.existing
+    lower = f"lower {option('min_load')}"
+    if len(unfit := existing[~able[existing]]):
+        raise InfeasibleError(f"infeasible: the existing {_shortfall(problem, unfit[0])}; {lower}")
+    count, why = p or max(len(existing), needed is not None), ""
+    if p is None and needed:
+        held = np.cumsum(problem.capacities[largest_sites(problem, problem.n_sites, existing)])
+        if (enough := int(np.searchsorted(held * MARGIN, needed)) + 1) > count:
+            count, why = enough, f"it takes {enough:,} sites to hold a load of {needed:.15g}; "
+    if able.sum() < count:
+        closest = np.flatnonzero(~able)[(least - attainable_loads(problem))[~able].argmin()]
+        raise InfeasibleError(
+            f"infeasible: {why}{count:,} must open, but only {able.sum():,} of the sites can have their least load: "
+            f"{_shortfall(problem, closest)}; {lower}"
+        )
+    others = np.setdiff1d(np.flatnonzero(able), existing)
+    wanted = float(least[existing].sum() + np.sort(least[others])[: count - len(existing)].sum())
+    # A client counts towards one site's least load, and for no more than that.
+    ceiling = float(least[able].max(initial=0.0))
+    if wanted > (useful := float(np.minimum(loads, ceiling).sum())) * MARGIN**2:
+        have = f"the total load is only {loads.sum():.15g}"
+        if wanted <= loads.sum():
+            have = f"no client is split, so each counts for at most {ceiling:.15g}, and all for {useful:.15g}"
+        raise InfeasibleError(
+            f"infeasible: {why}the least loads of {count:,} open site{'s' * (count > 1)} add up to at least "
+            f"{wanted:.15g}, but {have}; {lower}{' or p' * (count > len(existing) and p is not None)}"
+        )
+
+
+def _shortfall(problem: Problem, site: int) -> str:
+    assert problem.min_loads is not None and problem.capacities is not None
+    most = attainable_loads(problem)[site]
+    limit = "its capacity is" if most == problem.capacities[site] else "the load within its reach is"
+    return f"site {problem.site_ids[site]!r} needs a load of {problem.min_loads[site]:.15g}, and {limit} {most:.15g}"
+
+
 def describe_sites(problem: Problem, p: int) -> str:
+    if p == problem.n_sites > 1:
+        return f"all {p:,} sites"
     kept = len(problem.existing)
     counts = {"existing": kept, "largest other" if kept else "largest": p - kept}
     parts = [f"the {f'{n:,} ' * (n > 1)}{kind} site{'s' * (n > 1)}" for kind, n in counts.items() if n]

@@ -24,7 +24,7 @@ def solve_capacitated_mip(run: Run, *, linking: bool = True, core: int = 0) -> N
     problem = run.problem
     if core < 0:
         raise InputError(f"parameter core must be a number of pairs for each client, or 0 for all, not {core}")
-    require_enough_capacity(problem, run.p)
+    require_enough_capacity(problem, run.fixed_count)
     if core:
         require_pairs(min(core, problem.n_sites) * problem.n_clients, "the core model", "lower the parameter core")
     else:

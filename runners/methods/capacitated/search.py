@@ -1,30 +1,43 @@
-"""Improving a capacitated plan window by window: anneal each, then let HiGHS combine the clusters met."""
+"""Improving a capacitated plan window by window: choose its sites afresh, or anneal it and combine the clusters met."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ....data.arrays import Floats, Ints
 from ....data.runtime.threads import parallel_map, thread_count
 from ....heuristics.capacitated.construction import home_clients
-from ....heuristics.capacitated.plan import Plan, settle
+from ....heuristics.capacitated.cooling import cool
+from ....heuristics.capacitated.cutting import Cut, Windows
+from ....heuristics.capacitated.plan import Plan, positions_among, settle
 from ....heuristics.capacitated.pool import ClusterPool
-from ....heuristics.capacitated.window import Cooling, Window, Windows
+from ....heuristics.capacitated.window import Layout, Window
 from ...engine.run import Run
+from .siting import SiteChoice
+
+#: Takes a window and a seed, and returns a layout that is no worse than the window's start.
+Improver = Callable[[Window, int], Layout]
 
 
 class Sizing:
     """How large a window is. A larger one finds moves that span more medians, and anneals more slowly."""
 
     CLIENTS, LEAST_MEDIANS, MOST_MEDIANS = 450, 10, 50  # the clients aimed at, within these numbers of medians
-    WHOLE = 1.3  # a problem of up to this many windows is annealed as one
-    LEAST_STEPS = 100  # at each temperature, however few the clients
+    SITING_MEDIANS, SITING_BREADTH = 32, 4  # choosing sites merges clients, so it affords more medians and candidates
+    WHOLE = 1.3  # a problem of up to this many windows is searched as one
     CLUSTERS, NODES = 12, 30  # pooled clusters for each median, and HiGHS's nodes to combine them: gain against time
 
 
-def offer_assignment(run: Run, source: str, site_of_client: Ints) -> None:
-    sites, assignment = settle(run.problem, run.p, site_of_client)
-    run.offer_sites(sites, source, assignment)
+def is_one_window(p: int) -> bool:
+    """Whether `choose_sites` sees all of p medians at once."""
+    return _whole_if_nearly(Sizing.SITING_MEDIANS, p) == p
+
+
+def offer_assignment(run: Run, source: str, site_of_client: Ints, sites: Ints | None = None) -> None:
+    """Offer each client's site, or -1. Unless the open `sites` are given, idle ones make up their number."""
+    sites = settle(run.problem, run.rules.fewest, site_of_client) if sites is None else sites
+    run.offer_sites(sites, source, positions_among(sites, site_of_client, run.problem.n_sites))
 
 
 class WindowSearch:
@@ -33,53 +46,72 @@ class WindowSearch:
     def __init__(self, run: Run) -> None:
         problem = run.problem
         self.run = run
-        self.nearest_site = np.maximum(problem.nearest_costs(np.arange(problem.n_sites), 1)[0][:, 0], 0)
+        self.nearest_site = np.maximum(problem.distances.nearest(np.arange(problem.n_sites), 1)[0][:, 0], 0)
         self.windows = Windows(home_clients(problem, self.nearest_site, run.rng), run.rng)
-        #: Medians in a window.
-        self.size = min(max(Sizing.CLIENTS * run.p // problem.n_clients, Sizing.LEAST_MEDIANS), Sizing.MOST_MEDIANS)
-        self.size = run.p if run.p <= Sizing.WHOLE * self.size else self.size
         self.pool: ClusterPool | None = None
 
     def guide(self, multipliers: Floats, promise: Floats) -> None:
         """From now on prefer the sites of highest promise, and pool clusters by their reduced cost."""
         self.windows.promise, self.pool = promise, ClusterPool(multipliers)
 
-    def sweep(self, plan: Plan, effort: int, heat: float, need: Floats | None = None, size: int | None = None) -> None:
-        """Anneal windows, from temperature `heat` for `effort` steps a client, until each client in need was in one."""
-        run, size = self.run, size or self.size
-        need = np.ones(run.problem.n_clients) if need is None else need
-        while not run.over and (cuts := self.windows.cut(plan, size, need, thread_count())):
-            tasks = [(cut, int(run.rng.integers(2**62))) for cut in cuts]
-            for window, solution in parallel_map(lambda task: self._improve(plan, effort, heat, *task), tasks):
-                window.apply(solution, plan)
-            self.offer(plan, "windows")
+    def choose_sites(self, plan: Plan, need: Floats | None = None, careful: bool = True) -> None:
+        """Swap, add and drop sites, and pack the clients into the best choices: twice, if `careful`."""
+
+        def improve(window: Window, seed: int) -> Layout:
+            return SiteChoice(window, np.random.default_rng(seed), lambda: self.run.over).best_layout(careful)
+
+        size = _whole_if_nearly(Sizing.SITING_MEDIANS, len(plan.sites))
+        self._sweep(plan, improve, "sites", need, size, Sizing.SITING_BREADTH)
+
+    def sweep(self, plan: Plan, effort: int, heat: float, need: Floats | None = None, widening: int = 1) -> None:
+        """Anneal windows, from temperature `heat` for `effort` steps a client."""
+        p = len(plan.sites)
+        size = min(max(Sizing.CLIENTS * p // self.run.problem.n_clients, Sizing.LEAST_MEDIANS), Sizing.MOST_MEDIANS)
+        self._sweep(plan, partial(self._anneal, effort, heat), "windows", need, widening * _whole_if_nearly(size, p))
 
     def offer(self, plan: Plan, source: str) -> None:
-        if plan.costs.sum() < self.run.objective * (1 - 1e-13) and not plan.faulty.any():
+        if plan.cost < self.run.objective * (1 - 1e-13) and not plan.faulty.any():
             self.run.offer_sites(plan.sites, source, plan.assignment)
 
-    def _improve(self, plan: Plan, effort: int, heat: float, cut: Sequence[Ints], seed: int) -> tuple[Window, Ints]:
-        window = Window(plan, *cut)
-        steps = max(effort * len(window.clients), Sizing.LEAST_STEPS * Cooling.STAGES)
-        found = [window.start, *window.anneal(heat, steps, seed, lambda: self.run.over)]
-        best = min(reversed(found), key=window.merit)
-        overload, forbidden, _ = window.merit(best)
-        if self.pool is None or overload or forbidden or self.run.over:
-            return window, best
-        for solution in found:
-            self.pool.add(window, solution)
-        return window, self._combine(window, best, self.pool)
+    def _sweep(
+        self, plan: Plan, improve: Improver, source: str, need: Floats | None, size: int, breadth: int = 1
+    ) -> None:
+        """Improve windows of `size` medians until each client in need was in one."""
+        run, need = self.run, np.ones(self.run.problem.n_clients) if need is None else need
 
-    def _combine(self, window: Window, best: Ints, pool: ClusterPool) -> Ints:
+        def work(task: tuple[Cut, int]) -> tuple[Window, Layout]:
+            window = Window.of(plan, run.rules, task[0])
+            return window, improve(window, task[1])
+
+        while not run.over and (cuts := self.windows.cut(plan, size, need, thread_count(), breadth)):
+            for window, layout in parallel_map(work, [(cut, int(run.rng.integers(2**62))) for cut in cuts]):
+                window.apply(layout, plan, run.rules)
+            self.offer(plan, source)
+
+    def _anneal(self, effort: int, heat: float, window: Window, seed: int) -> Layout:
+        found = [window.start, *cool(window, heat, effort, seed, lambda: self.run.over)]
+        best = min(reversed(found), key=window.merit)
+        if self.pool is None or not window.merit(best).feasible or self.run.over:
+            return best
+        for layout in found:
+            self.pool.add(window, layout)
+        return self._combine(window, best, self.pool)
+
+    def _combine(self, window: Window, best: Layout, pool: ClusterPool) -> Layout:
         from ....models.partition import choose_clusters
 
-        p = len(window.slots)
+        p = len(best.medians)
         sites, members, costs = pool.columns(window, best, Sizing.CLUSTERS * p)
         if len(sites) <= p + 1:
             return best
         limits = {"node_limit": Sizing.NODES, "should_stop": lambda: self.run.over}
-        chosen = choose_clusters(sites, members, costs, p, window.fixed, **limits)
-        combined = best.copy()
-        for cluster in [] if chosen is None else chosen.tolist():
-            combined[members[cluster]] = sites[cluster]
-        return min(best, combined, key=window.merit)
+        if (chosen := choose_clusters(sites, members, costs, window.costs[:, -1], window.rules, p, **limits)) is None:
+            return best
+        assignment = np.full(len(window.clients), window.nowhere)
+        for cluster in chosen.tolist():
+            assignment[members[cluster]] = sites[cluster]
+        return min(best, Layout(np.sort(sites[chosen]), assignment), key=window.merit)
+
+
+def _whole_if_nearly(size: int, p: int) -> int:
+    return p if p <= Sizing.WHOLE * size else size

@@ -1,19 +1,24 @@
 """A first solution that respects the capacities, or a proof that there is none."""
 
 from dataclasses import replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ....data.arrays import Ints
-from ....data.capacities import loads_of
+from ....data.arrays import Floats, Ints
+from ....data.capacities import least_of, loads_of, may_open, penalties_of, room_of
 from ....data.errors import InfeasibleError
+from ....data.kinds import PMP
+from ....data.problem import Problem
+from ....data.rule_rows import Rule
 from ....data.sparse.rows import CostRows
 from ....heuristics.capacitated import construction
 from ....heuristics.capacitated.plan import Plan
 from ....heuristics.seeding import spread_sites_gradually
 from ...engine.run import Run
+from ..pmp.conflicts import meet_rules
 from ..pmp.feasibility import find_cover
+from ..pmp.start import grow_while_it_pays
 from .limits import describe_sites, require_enough_capacity
 from .search import WindowSearch
 
@@ -23,48 +28,97 @@ class Packing:
 
     ROUNDS, EFFORT, HEAT = 7, 30, 0.3  # of repair; its annealing steps for each client double with every round
     MOST_STEPS, LEAST_CAP = 1_000_000, 100  # the doubling ends at this many steps in all, or this many a client if more
+    EASE = 1.2  # under a free count, the first sites hold this many times the load
     NODES, PAIRS = 20_000, 200_000  # for HiGHS, when there is no time limit and no proof was asked for
 
 
 def find_packing(run: Run, search: WindowSearch, persist: bool = False) -> None:
     """Leave the run with a solution, or raise InfeasibleError, or give up. With `persist`, HiGHS has no budget."""
     problem = run.problem
-    require_enough_capacity(problem, run.p)
+    require_enough_capacity(problem, run.fixed_count)
     if run.solution is not None or (sites := _first_sites(run, search)) is None:
         return
     run.enter("packing")
     plan = construction.assign_by_prices(problem, sites)
     search.offer(construction.spill(plan), "greedy")
-    if run.solution is None:
+    # Annealing mends an overload soonest. Least loads and rules more often call for other sites.
+    if run.solution is None and not problem.extras:
         repair(run, search, plan)
-    if run.solution is None and problem.distances.complete and not run.over:
-        plan = construction.pack_tightly(problem, construction.largest_sites(problem, run.p, plan.sites))
+    if run.solution is None:
+        search.choose_sites(plan, _in_need(plan), careful=False)
+    if run.solution is None and problem.extras:
+        repair(run, search, plan)
+    if run.solution is None and _only_sizes_matter(problem) and not run.over:
+        plan = construction.pack_tightly(problem, construction.largest_sites(problem, run.rules.most, plan.sites))
         repair(run, search, plan)
     if run.solution is None and not run.over:
         _ask_highs(run, plan.sites, persist or run.time_limit is not None)
 
 
+def _only_sizes_matter(problem: Problem) -> bool:
+    """Whether no sites can hold the loads if the largest cannot."""
+    return problem.distances.complete and not problem.rules and problem.min_loads is None
+
+
 def _first_sites(run: Run, search: WindowSearch) -> Ints | None:
-    problem = run.problem
-    sites = spread_sites_gradually(problem, run.p, search.nearest_site, run.rng)
-    if not problem.distances.complete and problem.score(sites).objective == np.inf:
-        cover = run.child(replace(problem, loads=None, capacities=None), run.p, "pmp", gap=0)
-        try:
-            find_cover(cover)
-        except InfeasibleError as error:
-            raise InfeasibleError(f"{error} (capacities aside)") from error
-        return None if cover.solution is None else cover.solution.sites
-    return construction.enlarge_sites(problem, sites)
+    """Spread sites that meet the rules, reach every client and have room in all."""
+    problem, count = run.problem, run.fixed_count or _roomy_count(run, search)
+    sites = spread_sites_gradually(problem, count, search.nearest_site, run.rng)
+    if problem.rules:
+        sites = meet_rules(run, sites)
+    if not problem.extras and problem.score(sites).objective < np.inf:
+        return construction.enlarge_sites(problem, sites)
+    rules = problem.rules + _load_rules(problem) if problem.extras else ()
+    loose = replace(problem, loads=None, capacities=None, min_loads=None, rules=rules)
+    cover = run.child(loose, run.fixed_count, PMP.name, gap=0)
+    if cover.offer_sites(meet_rules(cover, sites), "seeding"):
+        return cover.sites
+    try:
+        find_cover(cover)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{error}{'' if rules else ' (capacities aside)'}") from error
+    return None if cover.solution is None else cover.sites
+
+
+def _roomy_count(run: Run, search: WindowSearch) -> int:
+    """For a free count: as many sites as hold the load with ease, or as pay for themselves, within the least loads."""
+    problem, total = run.problem, float(loads_of(run.problem).sum())
+    paying = len(grow_while_it_pays(run, problem.existing, search.nearest_site))
+    count = max(paying, Packing.EASE * total / (room_of(problem, 1).mean() or np.inf), 1)
+    least = least_of(problem, 1).mean()
+    return max(1, run.rules.count_near(min(count, total / least / Packing.EASE) if least else count))
+
+
+def _load_rules(problem: Problem) -> tuple[Rule, ...]:
+    """What the loads ask of the sites alone. Every solution meets these, so a proof that none can is a proof."""
+    loads, every, room = loads_of(problem), np.arange(problem.n_sites), room_of(problem, 2)
+    rules = [Rule("room for the load", every, room, least=float(loads[np.isinf(penalties_of(problem))].sum()))]
+    if problem.min_loads is not None:
+        unfit = np.flatnonzero(~may_open(problem))
+        rules.append(Rule("least loads within the total load", every, least_of(problem, 2), most=float(loads.sum())))
+        rules.append(Rule("sites that cannot get their least load", unfit, np.ones(len(unfit)), most=0.0))
+    # A user's rule may have any name, and models tell rules apart by it.
+    taken = {rule.name for rule in problem.rules}
+    return tuple(rule for rule in rules if rule.name not in taken)
+
+
+def _in_need(plan: Plan) -> Floats:
+    """1 for the clients of faulty sites. A site that has none is stood in for by its nearest client."""
+    faulty, problem = plan.faulty, plan.problem
+    need, idle = np.append(faulty, False)[plan.assignment], np.setdiff1d(np.flatnonzero(faulty), plan.assignment)
+    for site in plan.sites[idle].tolist():
+        need[problem.distances.block(np.arange(problem.n_clients), np.array([site])).argmin()] = True
+    return need.astype(np.float64)
 
 
 def repair(run: Run, search: WindowSearch, plan: Plan, rounds: int = Packing.ROUNDS) -> None:
     """Anneal around the faulty sites, ever longer and in ever wider windows."""
     for attempt in range(rounds):
-        need = plan.faulty[plan.assignment].astype(np.float64)
+        need = _in_need(plan)
         if not need.any() or run.over:
             break
         effort = min(Packing.EFFORT << attempt, max(Packing.LEAST_CAP, Packing.MOST_STEPS // len(need)))
-        search.sweep(plan, effort, Packing.HEAT, need, size=search.size * (1 + attempt // 2))
+        search.sweep(plan, effort, Packing.HEAT, need, widening=1 + attempt // 2)
     search.offer(plan, "repair")
 
 
@@ -73,28 +127,33 @@ def _ask_highs(run: Run, preferred: Ints, persist: bool) -> None:
     from ....models.size import MOST_PAIRS, count_pairs
     from .highs import solve_on_highs
 
-    # When every pair is allowed, only the sizes of the sites matter: if the largest cannot hold the loads, none can.
-    problem, complete = run.problem, run.problem.distances.complete
-    sites = np.sort(construction.largest_sites(problem, run.p, preferred)) if complete else np.arange(problem.n_sites)
-    if (problem.n_clients * run.p if complete else count_pairs(problem)) > (MOST_PAIRS if persist else Packing.PAIRS):
+    problem, most, by_size = run.problem, run.rules.most, _only_sizes_matter(run.problem)
+    sites = np.sort(construction.largest_sites(problem, most, preferred)) if by_size else np.arange(problem.n_sites)
+    if (problem.n_clients * most if by_size else count_pairs(problem)) > (MOST_PAIRS if persist else Packing.PAIRS):
         run.note("packing", "the packing model is too large for HiGHS")
         return
     rows = problem.cost_rows(np.full(problem.n_clients, np.inf), sites)
     free_of_cost = CostRows(rows.start, rows.clients, np.zeros(len(rows.costs)))
     forced, nodes = np.flatnonzero(np.isin(sites, problem.existing)), None if persist else Packing.NODES
-    outcome = solve_on_highs(run, free_of_cost, sites, forced, "packing", linking=False, node_limit=nodes)
-    if outcome.status is Status.INFEASIBLE:
+    limits: dict[str, Any] = {"node_limit": nodes, "gap": 1.0}
+    if solve_on_highs(run, free_of_cost, sites, forced, "packing", linking=False, **limits).status is Status.INFEASIBLE:
         _refuse_packing(run)
 
 
 def _refuse_packing(run: Run) -> NoReturn:
     """Report HiGHS's proof that there is no solution."""
-    problem = run.problem
+    problem, most = run.problem, run.rules.most
     assert problem.capacities is not None
-    capacity = problem.capacities[construction.largest_sites(problem, run.p, problem.existing)].sum()
-    reach = "" if problem.distances.complete else " that they can reach"
+    capacity = problem.capacities[construction.largest_sites(problem, most, problem.existing)].sum()
+    held = f"{describe_sites(problem, most)} can hold {capacity:.15g} and " * bool(capacity < np.inf)
+    conditions = {
+        "that they can reach": not problem.distances.complete,
+        "that meet the rules": bool(problem.rules),
+        "that each get their least load": problem.min_loads is not None,
+    }
+    which = " and ".join(words for words, applies in conditions.items() if applies)
+    remedy = "raise p or the capacities" if not problem.extras else "relax one of these limits"
     raise InfeasibleError(
-        f"infeasible: {describe_sites(problem, run.p)} can hold {capacity:.15g} and the total load is "
-        f"{loads_of(problem).sum():.15g}, but HiGHS proves that the clients cannot be packed whole into sites{reach}; "
-        "raise p or the capacities"
+        f"infeasible: {held}the total load is {loads_of(problem).sum():.15g}, but HiGHS proves that the clients "
+        f"cannot be packed whole into {f'sites {which}'.strip()}; {remedy}"
     )

@@ -14,7 +14,7 @@ def first_sites(run: Run, nearest_site: Ints) -> None:
     problem, earlier = run.problem, np.setdiff1d(run.start_sites, run.problem.existing)
     kept = np.concatenate([problem.existing, run.rng.permutation(earlier)])[: run.rules.most]
     if run.fixed_count is None:
-        sites = _grow_while_it_pays(run, kept, nearest_site)
+        sites = grow_while_it_pays(run, kept, nearest_site)
     else:
         sites = spread_sites(problem, kept, run.p, nearest_site, run.rng)
     run.offer_sites(meet_rules(run, sites), "seeding")
@@ -22,7 +22,7 @@ def first_sites(run: Run, nearest_site: Ints) -> None:
         find_cover(run)
 
 
-def _grow_while_it_pays(run: Run, sites: Ints, nearest_site: Ints) -> Ints:
+def grow_while_it_pays(run: Run, sites: Ints, nearest_site: Ints) -> Ints:
     """Double the sites until that costs more than it saves, or takes a rule past its upper end."""
     problem, rows = run.problem, run.rules.rows
     cost = problem.score(sites).objective

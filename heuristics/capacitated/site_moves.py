@@ -1,0 +1,192 @@
+"""Choosing a window's sites by annealing: swap, add and drop sites, and value each choice with split clients.
+
+A move of the other annealer puts clients back one by one, which misjudges a new site when clusters are large or loads
+lumpy. Here every move is repacked at its best. Splitting flatters some choices, so the few best are all kept.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.runtime.jit import inner_kernel, kernel
+from .anneal import draw
+from .transport import Market, transport
+from .window import Window
+
+RANDOM = np.dtype([("random", "u8")])
+
+
+class Moves(NamedTuple):
+    """The mix of moves. A tight budget or tight room allows few single changes, so a move may make several."""
+
+    another_one_in: int = 3  # chance of a further change in the same move
+    resize_one_in: int = 4  # under a free count, the changes that add or drop a site
+    anywhere_one_in: int = 5  # the swaps that are not for a neighbouring site
+    tries: int = 30  # for each valued move, how many the rules or the total room may refuse
+
+
+class Heat:
+    """Temperatures are shares of the cost of one median's cluster."""
+
+    HOTTEST, COLDEST, STAGES = 0.12, 0.015, 10
+    LAST = (0.005, 0.001)  # two more stages from the best choice met, which settle each site among its neighbours
+
+
+MOVES = Moves()
+
+
+class Choice(NamedTuple):
+    """Open sites with `nowhere` last, the prices of their room, and the cost with split clients."""
+
+    value: float
+    sites: Ints
+    prices: Floats
+
+
+class _Terms(NamedTuple):
+    """The window's rules as plain arrays. `needed` is the load that must be served."""
+
+    rents: Floats
+    fixed: Ints
+    fewest: int
+    most: int
+    needed: float
+    coefficients: Floats
+    low: Floats
+    high: Floats
+    neighbours: Ints
+
+
+def best_choices(
+    window: Window, market: Market, moves: int, count: int, seed: int, should_stop: Callable[[], bool]
+) -> list[Choice]:
+    """Up to `count` choices that meet the window's rules, best first, from this many moves."""
+    terms, random = _terms_of(window), np.array([(seed,)], RANDOM)
+    # Row 0 is the present choice and the others the best ones met. A closed site's price is NaN.
+    values, prices = np.full(count + 1, np.inf), np.full((count + 1, len(window.room)), np.nan)
+    prices[0, np.append(window.start.medians, window.nowhere)] = 0
+    worth = window.merit(window.start).cost / max(len(window.start.medians), 1)
+    for heat in [*np.geomspace(Heat.HOTTEST, Heat.COLDEST, Heat.STAGES).tolist(), *Heat.LAST]:
+        if should_stop():
+            break
+        if heat in Heat.LAST:
+            prices[0] = prices[values.argmin()]
+        _wander(market, terms, random, values, prices, heat * worth, moves // Heat.STAGES)
+        worth = min(worth or np.inf, values.min() / max(np.isfinite(prices[values.argmin()]).sum() - 1, 1))
+    rows = [row for row in 1 + np.argsort(values[1:], kind="stable") if values[row] < np.inf]
+    return [Choice(values[row], sites := np.flatnonzero(np.isfinite(prices[row])), prices[row, sites]) for row in rows]
+
+
+def _terms_of(window: Window) -> _Terms:
+    rules, rows = window.rules, window.rules.rows
+    live, numbers = np.unique(rows.rules, return_inverse=True)
+    coefficients = np.zeros((rules.n_sites, len(live)))
+    np.add.at(coefficients, (rows.sites, numbers), rows.values)
+    neighbours = np.ascontiguousarray(np.argsort(window.distances[window.distances.argmin(axis=0)]), np.int64)
+    needed = float(window.loads[np.isinf(window.costs[:, -1])].sum())
+    fixed, ends = rules.flags(rules.existing).astype(np.int64), (rows.low[live], rows.high[live])
+    return _Terms(window.rents, fixed, rules.fewest, rules.most, needed, coefficients, *ends, neighbours)
+
+
+@kernel
+def _wander(market: Market, terms: _Terms, random: Any, values: Floats, table: Floats, heat: float, moves: int) -> None:
+    """Metropolis steps from row 0 of the table, whose other rows collect the best choices."""
+    m, state, present = len(terms.fixed), random[0], table[0]
+    sites, prices, size = np.empty(m + 1, np.int64), np.empty(m + 1), 0
+    opened, flows = np.empty(m + 1, np.int64), np.empty((min(terms.most, m) + 1, len(market.loads)))
+    for site in range(m):
+        opened[size] = site
+        size += not np.isnan(present[site])
+    for attempt in range(MOVES.tries * moves):
+        for at in range(size):
+            sites[at], prices[at] = opened[at], present[opened[at]]
+        count = _change(state, terms, sites, prices, size) if attempt else size
+        if count < 0 or (attempt > 0 and not _allowed(market, terms, sites, count)):
+            continue
+        rent, worst = 0.0, 1
+        for at in range(count):
+            rent += terms.rents[sites[at]]
+        for row in range(1, len(values)):
+            worst = row if values[row] > values[worst] else worst
+        accepted = values[0] - heat * np.log((1 + draw(state, 1 << 30)) / (1 << 30)) if attempt else np.inf
+        sites[count], prices[count], limit = m, 0.0, max(accepted, values[worst])
+        value = rent + transport(market, sites[: count + 1], prices, flows, limit - rent)
+        if value < values[worst] and not _listed(values, table, sites, count):
+            _store(values, table, worst, value, sites, prices, count)
+        if value < accepted:
+            _store(values, table, 0, value, sites, prices, count)
+            size = count
+            for at in range(count):
+                opened[at] = sites[at]
+        moves -= 1
+        if moves <= 0:
+            return
+
+
+@inner_kernel
+def _change(state: Any, terms: _Terms, sites: Ints, prices: Floats, count: int) -> int:
+    """Change the first `count` sites at random. Returns their new number, or -1 for a change that cannot be made."""
+    m, at = len(terms.fixed), draw(state, count)
+    while True:
+        resize = terms.fewest < terms.most and (count == 0 or not draw(state, MOVES.resize_one_in))
+        if resize and count and draw(state, 2):
+            if terms.fixed[sites[at]]:
+                return -1
+            count -= 1
+            sites[at], prices[at] = sites[count], prices[count]
+        else:
+            site = draw(state, m)
+            if count and draw(state, MOVES.anywhere_one_in):
+                site = terms.neighbours[sites[at], draw(state, min(m, 3 + draw(state, 3 * m // count)))]
+            for other in range(count):
+                if sites[other] == site:
+                    return -1
+            if resize:
+                at, count, prices[count] = count, count + 1, 0.0
+            elif terms.fixed[sites[at]]:
+                return -1
+            sites[at] = site
+        if draw(state, MOVES.another_one_in):
+            return count
+        at = draw(state, count)
+
+
+@inner_kernel
+def _allowed(market: Market, terms: _Terms, sites: Ints, count: int) -> bool:
+    room = 0.0
+    for at in range(count):
+        room += market.room[sites[at]]
+    if room < terms.needed or not terms.fewest <= count <= terms.most:
+        return False
+    for rule in range(len(terms.low)):
+        total = 0.0
+        for at in range(count):
+            total += terms.coefficients[sites[at], rule]
+        if not terms.low[rule] <= total <= terms.high[rule]:
+            return False
+    return True
+
+
+@inner_kernel
+def _listed(values: Floats, table: Floats, sites: Ints, count: int) -> bool:
+    for row in range(1, len(values)):
+        at = 0
+        while at < count and not np.isnan(table[row, sites[at]]):
+            at += 1
+        if at == count:
+            for site in range(table.shape[1]):
+                at -= not np.isnan(table[row, site])
+            if at == -1:
+                return True
+    return False
+
+
+@inner_kernel
+def _store(values: Floats, table: Floats, row: int, value: float, sites: Ints, prices: Floats, count: int) -> None:
+    values[row] = value
+    for site in range(table.shape[1]):
+        table[row, site] = np.nan
+    for at in range(count + 1):
+        table[row, sites[at]] = prices[at]

@@ -1,0 +1,172 @@
+"""The cheapest assignment to given sites when a client may be split: a transportation problem with few sinks.
+
+Each site has a price for a unit of its room. Clients sit where they are cheapest, price included, and load moves from
+crowded sites along shortest paths between sites, while the prices follow (successive shortest paths). The value rises
+with every path, so a choice of sites that is too dear is given up early.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.runtime.jit import inner_kernel, kernel
+from .window import Window
+
+# A unit of load too many or too few is fined this many times the dearest plan's cost for a unit.
+FINE = 1e3
+# Shares of the mean load: what a client without load counts for, and the imbalance that is taken for round-off.
+LEAST_LOAD, NEGLIGIBLE = 1e-9, 1e-10
+# Paths for each client and each pair of sites. Only round-off could need more.
+MOST_PATHS = 20
+
+
+class Market(NamedTuple):
+    """`rates[site, client]` is the cost of a unit of load. The last site holds the unserved clients."""
+
+    rates: Floats
+    loads: Floats
+    least: Floats
+    room: Floats
+    fine: float
+
+    @classmethod
+    def of(cls, window: Window) -> "Market":
+        """Forbidden pairs are fined, like overloads, so that every choice of sites has a value."""
+        usual = window.loads.mean() or 1.0
+        loads, allowed = np.maximum(window.loads, LEAST_LOAD * usual), np.isfinite(window.costs)
+        dearest = window.costs.max(axis=1, initial=0.0, where=allowed).sum() + window.rules.costs.sum()
+        fine = FINE * (dearest or 1.0) / (usual * len(loads))
+        allowed &= window.loads[:, None] <= window.room
+        costs = np.where(allowed, window.costs, 2 * fine * np.maximum(loads, usual)[:, None])
+        rates = np.ascontiguousarray((costs / loads[:, None]).T)
+        room = np.minimum(window.room, 2 * loads.sum())
+        return cls(rates, loads, np.minimum(window.least, room), room, float(fine))
+
+
+@kernel
+def transport(market: Market, sites: Ints, prices: Floats, flows: Floats, limit: float) -> float:
+    """The least cost at these sites, or a lower bound on it above `limit`.
+
+    `prices` holds a guess for each of them, and gets the true prices. `flows[k, client]` gets the load at `sites[k]`.
+    """
+    rates, loads, least, room, fine = market
+    k, n = len(sites), len(loads)
+    paid, chosen = np.full(n, np.inf), np.zeros(n, np.int64)
+    for at in range(k):
+        row, price = rates[sites[at]], min(max(prices[at], -fine), fine)
+        prices[at] = price
+        for client in range(n):
+            cheaper = row[client] + price < paid[client]
+            chosen[client] = at if cheaper else chosen[client]
+            paid[client] = row[client] + price if cheaper else paid[client]
+    # Node k takes in what the sites keep: all of the room at a positive price, and the least load at a negative one.
+    excess, kept, value, total = np.zeros(k + 1), np.zeros(k), 0.0, 0.0
+    for client in range(n):
+        excess[chosen[client]] += loads[client]
+        value, total = value + paid[client] * loads[client], total + loads[client]
+    for at in range(k):
+        low, high = least[sites[at]], room[sites[at]]
+        kept[at] = high if prices[at] > 0 else low if prices[at] < 0 else min(max(excess[at], low), high)
+        value, excess[at], excess[k] = value - prices[at] * kept[at], excess[at] - kept[at], excess[k] + kept[at]
+    if value > limit:
+        return value
+    excess[k] -= total
+    for at in range(k):
+        for client in range(n):
+            flows[at, client] = loads[client] if chosen[client] == at else 0.0
+    return _balance(market, sites, prices, flows, excess, kept, value, limit, NEGLIGIBLE * total / n)
+
+
+@kernel
+def _balance(
+    market: Market,
+    sites: Ints,
+    prices: Floats,
+    flows: Floats,
+    excess: Floats,
+    kept: Floats,
+    value: float,
+    limit: float,
+    negligible: float,
+) -> float:
+    """Send each node's excess to the nearest node that lacks load."""
+    k = len(sites)
+    arcs, widths, movers = np.full((k + 1, k + 1), np.inf), np.zeros((k + 1, k + 1)), np.zeros((k, k), np.int64)
+    stale, done = np.ones(k, np.bool_), np.zeros(k + 1, np.bool_)
+    levels, far, before = np.zeros(k + 1), np.zeros(k + 1), np.zeros(k + 1, np.int64)
+    for at in range(k):
+        levels[at] = prices[at]
+        _join_to_sink(market, sites[at], at, kept[at], negligible, arcs, widths)
+    for _ in range(MOST_PATHS * (len(market.loads) + k * k)):
+        source = 0
+        for node in range(k + 1):
+            far[node], done[node], source = np.inf, False, node if excess[node] > excess[source] else source
+        if excess[source] <= negligible * (k + 1) or value > limit:
+            break
+        node, far[source] = source, 0.0
+        while node >= 0 and excess[node] >= -negligible:
+            if node < k and stale[node]:
+                _find_movers(market.rates, sites, flows, node, arcs, movers)
+                stale[node] = False
+            done[node], following = True, -1
+            for other in range(k + 1):
+                if not done[other]:
+                    length = far[node] + max(arcs[node, other] + levels[other] - levels[node], 0.0)
+                    if length < far[other]:
+                        far[other], before[other] = length, node
+                    if following < 0 or far[other] < far[following]:
+                        following = other
+            node = following
+        if node < 0:
+            break
+        for other in range(k + 1):
+            if done[other]:
+                levels[other] += far[node] - far[other]
+                value += (far[node] - far[other]) * excess[other]
+        amount, head = min(excess[source], -excess[node]), node
+        while head != source:
+            tail = before[head]
+            amount = min(amount, widths[tail, head] if max(tail, head) == k else flows[tail, movers[tail, head]])
+            head = tail
+        excess[source], excess[node], head = excess[source] - amount, excess[node] + amount, node
+        while head != source:
+            tail = before[head]
+            if max(tail, head) == k:
+                at = min(tail, head)
+                kept[at] += amount if head == k else -amount
+                _join_to_sink(market, sites[at], at, kept[at], negligible, arcs, widths)
+            else:
+                client = movers[tail, head]
+                stale[head] |= flows[head, client] == 0
+                flows[tail, client], flows[head, client] = flows[tail, client] - amount, flows[head, client] + amount
+                stale[tail] |= flows[tail, client] == 0
+            head = tail
+    for at in range(k):
+        price = levels[at] - levels[k]
+        # Round-off must not put a price on a site with room to spare: the next start would take it to be full.
+        prices[at] = 0.0 if arcs[at, k] == 0 and price > 0 or arcs[k, at] == 0 and price < 0 else price
+    return value
+
+
+@inner_kernel
+def _join_to_sink(market: Market, site: int, at: int, kept: float, slack: float, arcs: Floats, widths: Floats) -> None:
+    """What it costs a site to keep more load, or less, and for how much that cost holds."""
+    low, high, fine, k = market.least[site], market.room[site], market.fine, len(arcs) - 1
+    arcs[at, k] = -fine if kept < low - slack else 0.0 if kept < high - slack else fine
+    widths[at, k] = low - kept if kept < low - slack else high - kept if kept < high - slack else np.inf
+    arcs[k, at] = -fine if kept > high + slack else 0.0 if kept > low + slack else fine
+    widths[k, at] = kept - high if kept > high + slack else kept - low if kept > low + slack else np.inf
+
+
+@inner_kernel
+def _find_movers(rates: Floats, sites: Ints, flows: Floats, at: int, arcs: Floats, movers: Ints) -> None:
+    """For each other site, the client of this one that is cheapest to move there."""
+    for other in range(len(sites)):
+        arcs[at, other] = np.inf
+    for client in range(flows.shape[1]):
+        if flows[at, client] > 0:
+            here = rates[sites[at], client]
+            for other in range(len(sites)):
+                if rates[sites[other], client] - here < arcs[at, other]:
+                    arcs[at, other], movers[at, other] = rates[sites[other], client] - here, client
