@@ -11,6 +11,7 @@ from ...data.solution import Certificate
 from ...data.sparse.core import Core
 from ..bound import certify_multipliers
 from .relaxation import Point, Relaxation
+from .shrinking import shrink
 
 
 class Renewal:
@@ -126,7 +127,10 @@ class WorkingSet:
         return self._certificate().bound
 
     def _certificate(self) -> Certificate:
-        return certify_multipliers(self.problem, self.fixed_count, self.multipliers, -self.gains, self.prices)
+        multipliers, gains = self.multipliers, self.gains
+        if self.fixed_count is None:
+            multipliers, gains = shrink(self.problem, self.rules, multipliers, self.prices, gains)
+        return certify_multipliers(self.problem, self.fixed_count, multipliers, -gains, self.prices)
 
     def renew(self) -> None:
         """Add the best violated site of each cell of the working set, and drop the sites that stay idle."""
