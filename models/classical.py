@@ -39,19 +39,15 @@ def classical_model(
     rules = as_rules(p, len(sites), forced)
     with building():
         model = site_model("pmp", sites, rules)
-        state_assignments(model, rows, n_clients, rules.costs, unserved_costs, binary)
+        state_assignments(model, rows, n_clients, unserved_costs, binary)
+        state_total_cost(model, rows, rules.costs, unserved_costs)
     return model
 
 
 def state_assignments(
-    model: Any,
-    rows: CostRows,
-    n_clients: int,
-    opening_costs: Floats,
-    unserved_costs: Floats | None,
-    binary: bool = True,
+    model: Any, rows: CostRows, n_clients: int, unserved_costs: Floats | None, binary: bool = True
 ) -> None:
-    """Add the clients and the objective to a `site_model` that has a y for each row."""
+    """Add the clients to a `site_model` that has a y for each row."""
     y = dict(model.y.items())
     arcs = list(zip(rows.clients.tolist(), np.array(list(y), np.int64)[rows.row_of_entries()].tolist(), strict=True))
     model.x = Var(arcs, domain=Binary if binary else UnitInterval)
@@ -59,15 +55,19 @@ def state_assignments(
     choices: list[list[Any]] = [[] for _ in range(n_clients)]
     for (client, _), variable in x.items():
         choices[client].append(variable)
-    costs, paid = [rows.costs, opening_costs[opening_costs != 0]], [*x.values(), *compress(y.values(), opening_costs)]
     if unserved_costs is not None:
-        optional = np.flatnonzero(np.isfinite(unserved_costs))
-        model.unserved = Var(optional.tolist(), domain=UnitInterval)
+        model.unserved = Var(np.flatnonzero(np.isfinite(unserved_costs)).tolist(), domain=UnitInterval)
         for client, variable in model.unserved.items():
             choices[client].append(variable)
-        costs, paid = [*costs, unserved_costs[optional]], [*paid, *model.unserved.values()]
     model.served = Constraint(range(n_clients), rule=lambda _, client: (LinearExpression(choices[client]), 1))
     model.linked = Constraint(arcs, rule={arc: InequalityExpression((x[arc], y[arc[1]]), False) for arc in arcs})
+
+
+def state_total_cost(model: Any, rows: CostRows, opening_costs: Floats, unserved_costs: Floats | None) -> None:
+    costs = [rows.costs, opening_costs[opening_costs != 0]]
+    paid = [*model.x.values(), *compress(model.y.values(), opening_costs)]
+    if unserved_costs is not None:
+        costs, paid = [*costs, unserved_costs[np.isfinite(unserved_costs)]], [*paid, *model.unserved.values()]
     model.cost = Objective(expr=weighted_sum(np.concatenate(costs), paid))
 
 

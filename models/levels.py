@@ -24,6 +24,9 @@ class Levels:
     weight: Floats
     #: Infinite if a client that must be served has no site.
     base: float
+    #: The same for the dearest client alone: it pays `floor` at least, and farthest[v] if none of that set is open.
+    floor: float
+    farthest: Floats
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -46,6 +49,7 @@ def shared_levels(rows: CostRows, caps: Floats, forced: Ints) -> Levels:
     starts = np.searchsorted(clients, np.arange(len(caps) + 1))
     listed = starts[1:] > starts[:-1]
     base = float(costs[starts[:-1][listed]].sum() + caps[~listed].sum())
+    floor = float(max(costs[starts[:-1][listed]].max(initial=0), caps[~listed].max(initial=0)))
     next_costs = np.roll(costs, -1)
     next_costs[starts[1:][listed] - 1] = caps[listed]
 
@@ -56,7 +60,9 @@ def shared_levels(rows: CostRows, caps: Floats, forced: Ints) -> Levels:
     models, level = _group_equal_sets(sites, len(rows), first, end)
     parent = np.where(middle > first, np.roll(level, 1), -1)
     weight = np.bincount(level, (next_costs - costs)[end - 1], len(models)).astype(float)
-    return Levels(sites, first[models], middle[models], end[models], parent[models], weight, base)
+    farthest = np.zeros(len(models))
+    np.maximum.at(farthest, level, next_costs[end - 1])
+    return Levels(sites, first[models], middle[models], end[models], parent[models], weight, base, floor, farthest)
 
 
 def _group_equal_sets(sites: Ints, n_sites: int, first: Ints, end: Ints) -> tuple[Ints, Ints]:

@@ -63,13 +63,18 @@ def state_levels(model: Any, levels: Levels, opening_costs: Floats) -> None:
         single &= weight <= DWARFING * np.quantile(weight[weight > 0], 0.25)
     gains = np.bincount(levels.sites[levels.first[single]], weight[single], len(model.y))
     written = np.flatnonzero(~single)
+    state_reach(model, levels, written)
+    costs, variables = np.concatenate([opening_costs - gains, weight[written]]), [*model.y.values(), *model.z.values()]
+    model.cost = Objective(expr=weighted_sum(costs, variables, levels.base + gains.sum()))
+
+
+def state_reach(model: Any, levels: Levels, written: Ints) -> None:
+    """Add `z` and `reach` for these levels."""
     model.z = Var(written.tolist(), domain=NonNegativeReals, bounds=(0, 1))
-    for level in np.flatnonzero(required).tolist():
+    for level in np.flatnonzero(np.isinf(levels.weight)).tolist():
         model.z[level].setub(0)
     y, z = list(model.y.values()), dict(model.z.items())
     model.reach = Constraint(written.tolist(), rule=_reach_constraints(levels, written, y, z))
-    costs = np.concatenate([opening_costs - gains, weight[written]])
-    model.cost = Objective(expr=weighted_sum(costs, [*y, *z.values()], levels.base + gains.sum()))
 
 
 def _reach_constraints(levels: Levels, written: Ints, y: list[Any], z: dict[int, Any]) -> dict[int, Any]:

@@ -7,7 +7,7 @@ import typer
 
 from ..outputs.paths import check_outputs, check_suffix
 from ..outputs.text import printable
-from .options import Centres, InputFile, Limits, Quiet, Reading
+from .options import Add, Centres, InputFile, Kind, Limits, Quiet, Radius, Reading
 
 
 def _option(flag: str, value: str | None, text: str) -> Any:
@@ -15,7 +15,7 @@ def _option(flag: str, value: str | None, text: str) -> Any:
 
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.lp", help="The file to write: .lp or .mps.")]
-Form = Annotated[str, _option("--form", "NAME", "classical, radius or aggregated.")]
+Form = Annotated[str | None, _option("--form", "NAME", "classical, radius (the default for covering) or aggregated.")]
 OnCore = Annotated[bool, _option("--core", None, "Only the core's sites and pairs. Any threshold implies it.")]
 Alpha = Annotated[float | None, _option("--alpha", "A", "Keep the sites whose reduced cost is at most A.")]
 Beta = Annotated[float | None, _option("--beta", "B", "Keep the pairs whose reduced cost is at most B.")]
@@ -30,7 +30,10 @@ def export(
     reading: Reading,
     limits: Limits,
     p: Centres = None,
-    form: Form = "classical",
+    add: Add = None,
+    kind: Kind = None,
+    radius: Radius = None,
+    form: Form = None,
     core: OnCore = False,
     alpha: Alpha = None,
     beta: Beta = None,
@@ -49,8 +52,10 @@ def export(
 
     thresholds = {"alpha": alpha, "beta": beta, "sites": core_sites, "arcs": core_arcs}
     core = core or any(value is not None for value in thresholds.values())
-    model = Model(reading.read(file), p, form=form, core=core and thresholds, groups=groups, **vars(limits))
+    request: dict[str, Any] = {"add": add, "kind": kind, "radius": radius, **vars(limits)}
+    model = Model(reading.read(file), p, form=form, core=core and thresholds, groups=groups, **request)
     model.write(target)
+    form = model.form
     if quiet:
         return
     size = f"{model.pyomo.nvariables():,} variables and {model.pyomo.nconstraints():,} constraints"

@@ -34,7 +34,10 @@ METHODS: dict[str, dict[str, str]] = {
         "lscp": "pmp.exact:solve_exact",
         "pcenter": "covering.pcenter:solve_center",
     },
-    "mip": {"pmp": "pmp.mip:solve_mip", "cpmp": "capacitated.mip:solve_capacitated_mip"},
+    "mip": {
+        "cpmp": "capacitated.mip:solve_capacitated_mip",
+        **dict.fromkeys(("pmp", "mclp", "lscp", "pcenter"), "pmp.mip:solve_mip"),
+    },
     "subgradient": {"pmp": "avella.subgradient:solve_subgradient"},
     "core": {"pmp": "avella.core:solve_by_cores"},
     "aggregation": {"pmp": "avella.aggregation:solve_aggregation"},

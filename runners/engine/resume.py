@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...data.build.checks import warn
 from ...data.distances.continuous import client_points
 from ...data.errors import InputError, name_some
 from ...data.kinds import KINDS
@@ -14,6 +15,8 @@ def resume(run: Run, earlier: Result) -> None:
     problem = run.problem
     if len(earlier.assignment) != problem.n_clients:
         raise InputError(f"the start has {len(earlier.assignment)} clients, and this problem {problem.n_clients}")
+    if earlier.added_rules:
+        warn("the start was solved under constraints added to its model; this solve keeps only the input's own rules")
     if earlier.certificate is not None:
         multipliers = earlier.certificate.multipliers
         if multipliers.shape != (problem.n_clients,) or not np.isfinite(multipliers).all():

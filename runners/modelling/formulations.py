@@ -9,6 +9,8 @@ import numpy as np
 from ...data.arrays import Ints
 from ...data.build.reachability import require_reachable
 from ...data.errors import InputError, NoSolutionError
+from ...data.kinds import KINDS, PMP
+from ...data.posing import pose
 from ...data.problem import Problem
 from ...data.site_rules import SiteRules
 from ...data.solution import Certificate
@@ -19,13 +21,14 @@ from ...lagrange.core_selection import check_thresholds, select_core
 from ...models.aggregated import Partition, aggregate
 from ...models.capacitated import capacitated_model
 from ...models.classical import classical_model
-from ...models.levels import shared_levels
-from ...models.radius import radius_model
+from ...models.forms import Clients
+from ...models.sites import site_model
 from ...models.size import count_pairs, require_pairs
 from ..engine.run import Run
 from ..engine.solve import solve
 from ..methods.avella.aggregation import choose_groups, find_partition
 from ..methods.pmp.mip import find_start
+from .whole_model import WholeModel
 
 FORMS = ("classical", "radius", "aggregated")
 THRESHOLDS = ("alpha", "beta", "sites", "arcs")
@@ -42,26 +45,37 @@ class Formulation:
     whole: bool
     #: A bound for the problem that was proved on the way to a core.
     certificate: Certificate | None = None
+    #: For a model whose pairs are built on demand, and which the engine can solve.
+    deferred: WholeModel | None = None
 
 
 def formulate(
-    problem: Problem, p: int | None, form: str, core: Mapping[str, Any] | None, groups: int | None, **limits: Any
+    problem: Problem,
+    p: int | None,
+    kind: str,
+    radius: float | None,
+    form: str,
+    core: Mapping[str, Any] | None,
+    groups: int | None,
+    **limits: Any,
 ) -> Formulation:
     """`core` holds THRESHOLDS, or is None for all pairs. `limits` go to the solve that finds a core's multipliers."""
-    _check_request(problem, form, core, groups)
-    _require_reachable(problem)
+    _check_request(problem, kind, form, core, groups)
+    posed, served = pose(problem, kind, radius), None if form == "radius" else np.arange(problem.n_clients)
+    _require_reachable(posed)
     if form == "aggregated":
         return _aggregated(problem, p, core, groups, limits)
-    sites, rows, certificate = _pairs(problem, p, core, limits)
-    rules, clients = SiteRules.of(problem, p).subset(sites), np.arange(problem.n_clients)
-    if form == "radius":
-        levels = shared_levels(rows, problem.capped(np.full(problem.n_clients, np.inf)), rules.existing)
-        return Formulation(radius_model(levels, sites, rules), None, core is None, certificate)
+    if core is None and problem.capacities is None:
+        whole = WholeModel(posed, p, kind, form)
+        return Formulation(whole.model, served, True, deferred=whole)
+    sites, rows, certificate = _pairs(problem, p, core, limits, kind, radius)
+    rules = SiteRules.of(posed, p).subset(sites)
     if problem.capacities is not None:
         model = capacitated_model(problem, rows, sites, rules)
     else:
-        model = classical_model(rows, sites, len(clients), rules, unserved_costs=problem.unserved_costs)
-    return Formulation(model, clients, core is None, certificate)
+        model = site_model(kind if form == "classical" else form, sites, rules)
+        Clients(posed, kind, form, rows, rules).state(model)
+    return Formulation(model, served, core is None, certificate)
 
 
 def _require_reachable(problem: Problem) -> None:
@@ -72,7 +86,13 @@ def _require_reachable(problem: Problem) -> None:
         require_reachable(problem.distances, problem.client_ids)
 
 
-def _check_request(problem: Problem, form: str, core: Mapping[str, Any] | None, groups: int | None) -> None:
+def _check_request(problem: Problem, kind: str, form: str, core: Mapping[str, Any] | None, groups: int | None) -> None:
+    if KINDS[kind].free_centres:
+        raise InputError(f"problem {kind} has no linear model: its centres stand anywhere, not at candidate sites")
+    if KINDS[kind].covering and form == "aggregated":
+        raise InputError(f"problem {kind} has no aggregated form: the distances of a group do not add up to its cost")
+    if KINDS[kind].longest_trip and core is not None:
+        raise InputError(f"problem {kind} has no core: its sites have no reduced costs to choose one by")
     if form not in FORMS:
         raise InputError(f"unknown form {form!r}; choose from {', '.join(FORMS)}")
     if form != "classical" and problem.capacities is not None:
@@ -85,14 +105,19 @@ def _check_request(problem: Problem, form: str, core: Mapping[str, Any] | None, 
 
 
 def _pairs(
-    problem: Problem, p: int | None, core: Mapping[str, Any] | None, limits: dict[str, Any]
+    given: Problem,
+    p: int | None,
+    core: Mapping[str, Any] | None,
+    limits: dict[str, Any],
+    kind: str = PMP.name,
+    radius: float | None = None,
 ) -> tuple[Ints, CostRows, Certificate | None]:
+    problem = pose(given, kind, radius)
     if core is None:
         require_pairs(count_pairs(problem), "the full model", f"take a core instead ({option('core', True)})")
         return np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf)), None
-    result = solve(
-        problem, p, method="auto" if problem.extras or problem.capacities is not None else "subgradient", **limits
-    )
+    method = "subgradient" if kind == PMP.name and not problem.extras else "auto"
+    result = solve(given, p, kind=kind, radius=radius, method=method, **limits)
     if result.certificate is None:
         raise NoSolutionError("the search for multipliers ended before it found any, so no core can be chosen")
     number = {name: site for site, name in enumerate(problem.site_ids)}

@@ -3,24 +3,34 @@
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.core import ConstraintList, Objective
 
+from ...data.added_rules import record_rules
 from ...data.arrays import Ints
 from ...data.errors import InfeasibleError, InputError, NoSolutionError
+from ...data.exclusions import merge_exclusions
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP, Result
+from ...data.rule_rows import Rule
 from ...models.classical import assigned_sites
+from ...models.deferred import complete
+from ...models.forms import default_form
 from ...models.highs import GAP_SHARE, Outcome, Status, solve_model
 from ...models.sites import open_sites
+from ...models.size import MOST_PAIRS, count_pairs
 from ...models.solvers import solve_elsewhere, write_model
-from ..engine.request import check_settings, choose_count, choose_kind
+from ..engine.request import check_settings, choose_count, choose_kind, choose_radius
 from ..engine.run import Run
+from ..engine.solve import solve
 from ..methods.pmp.mip import find_start, offer_model_bound
 from .formulations import formulate
+from .site_constraints import added_rules, named_apart
 
 BOUND_SCOPE = "the problem with the constraints added to its model"
 
@@ -29,11 +39,12 @@ class Model:
     """A model of a problem. `pyomo` is an ordinary ConcreteModel; docs/models.md lists its components.
 
     Args:
-        p: As in `solve`, like `add`. It stays None where opening costs or a budget decide it.
-        form: "classical", "radius" or "aggregated". Capacities need the classical form.
+        p: As in `solve`, like `add`, `kind` and `radius`. It stays None where costs or a budget decide it.
+        form: "classical", "radius" or "aggregated". By default the classical form, which capacities need, and for
+            the covering kinds the radius form.
         core: True for Avella's core in place of all pairs, or its thresholds: alpha or sites, beta or arcs.
         groups: The number of groups of the aggregated form.
-        limits: `seed`, `threads`, `gap` and `time_limit` of the search for the core's multipliers.
+        limits: `seed` and `threads` of every search; `gap` and `time_limit` of the one for the core's multipliers.
     """
 
     def __init__(
@@ -42,20 +53,24 @@ class Model:
         p: int | None = None,
         *,
         add: int | None = None,
-        form: str = "classical",
+        kind: str | None = None,
+        radius: float | None = None,
+        form: str | None = None,
         core: bool | Mapping[str, float | None] = False,
         groups: int | None = None,
         **limits: Any,
     ) -> None:
         if unknown := set(limits) - {"seed", "threads", "gap", "time_limit"}:
             raise TypeError(f"Model() got an unexpected keyword argument {unknown.pop()!r}")
-        self.problem, self.form, self.kind = problem, form, choose_kind(problem, None)
+        self.problem, self.kind = problem, choose_kind(problem, kind)
+        self.radius, self.form = choose_radius(self.kind, radius), default_form(self.kind) if form is None else form
         self.p = choose_count(problem, p, self.kind, add)
         thresholds = core if isinstance(core, Mapping) else {} if core else None
-        self._formulation = formulate(problem, self.p, form, thresholds, groups, **limits)
+        self._formulation = formulate(problem, self.p, self.kind, self.radius, self.form, thresholds, groups, **limits)
         self.pyomo = self._formulation.model
         self.pyomo.added = ConstraintList()
-        self._cost = self.pyomo.cost.expr
+        self._cost = None if self._formulation.deferred else self.pyomo.cost.expr
+        self._resources: dict[str, Any] = {name: limits[name] for name in ("seed", "threads") if name in limits}
 
     def opens(self, site: str) -> Any:
         """The variable that is 1 if this site opens; 0 for a site that the model leaves out."""
@@ -83,18 +98,63 @@ class Model:
         self,
         solver: Any = "highs",
         *,
-        gap: float = OPTIMAL_GAP,
+        gap: float | None = None,
         time_limit: float | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> Result:
-        """Solve the model as it now stands. A bound "on the solver's word" holds under the added constraints only.
+        """Solve the model as it now stands. The bound holds under the added constraints only.
+
+        If they are all linear constraints on `opens`, the default solver hands them to the engine as rules. No model
+        of all pairs is built, and the result has a certificate and records the rules.
 
         Args:
             solver: "highs", another name for Pyomo's SolverFactory, or a solver that the factory made.
-            gap: For "highs". Other solvers take theirs in `options`, under their own name for it.
+            gap: For "highs": by default 1e-6, or 1e-4 for a model too large to build. Other solvers take theirs in
+                `options`, under their own name for it.
         """
-        check_settings(gap, time_limit, 0, 1)
-        run = Run(self.problem, self.p, self.kind, gap=gap, time_limit=time_limit)
+        check_settings(OPTIMAL_GAP if gap is None else gap, time_limit, 0, 1)
+        whole = self._formulation.deferred
+        if whole is None or solver != "highs" or options or (rules := added_rules(whole)) is None:
+            return self._solve_as_stated(solver, gap, time_limit, options)
+        # A model that a solver could take is solved to the end, as that solver would.
+        buildable = count_pairs(whole.posed) <= MOST_PAIRS
+        result = self._solve_by_engine(rules, "exact" if buildable else "auto", gap, time_limit)
+        left = None if time_limit is None else time_limit - result.seconds
+        if (
+            buildable
+            and result.stopped_by == "method"
+            and (result.gap or 0) > OPTIMAL_GAP
+            and (left is None or left > 0)
+        ):
+            # Costs of very different magnitudes can leave a certificate short of the gap, and not HiGHS's own bound.
+            with suppress(NoSolutionError, InputError):
+                again = self._solve_as_stated(solver, gap, left, None)
+                if again.gap is not None and again.gap < (result.gap or 0):
+                    result = replace(again, added_rules=result.added_rules, seconds=result.seconds + again.seconds)
+        whole.load(np.array([self._number("site", site) for site in result.medians or []], np.int64), result.assignment)
+        return result
+
+    def _solve_by_engine(self, rules: list[Rule], method: str, gap: float | None, time_limit: float | None) -> Result:
+        kept, groups = merge_exclusions(rules, self.problem.n_sites)
+        groups = named_apart(groups, (*self.problem.rules, *rules))
+        ruled = replace(self.problem, rules=(*self.problem.rules, *kept, *groups))
+        request: dict[str, Any] = {"kind": self.kind, "radius": self.radius, "method": method, **self._resources}
+        result = solve(ruled, self.p, gap=gap, time_limit=time_limit, **request)
+        stated = {"form": self.form, "solver": "highs", "engine": method, "bound_holds_for": BOUND_SCOPE}
+        return replace(
+            result,
+            method="model",
+            input=result.input | {"fingerprint": self.problem.fingerprint},
+            settings=result.settings | stated,
+            added_rules=record_rules(self.problem, rules) + record_rules(self.problem, groups, implied=True),
+        )
+
+    def _solve_as_stated(
+        self, solver: Any, gap: float | None, time_limit: float | None, options: Mapping[str, Any] | None
+    ) -> Result:
+        complete(self.pyomo)
+        gap = OPTIMAL_GAP if gap is None else gap
+        run = Run(self.problem, self.p, self.kind, radius=self.radius, gap=gap, time_limit=time_limit)
         if solver == "highs":
             outcome = solve_model(self.pyomo, gap=GAP_SHARE * gap, seconds=run.remaining, options=options)
         else:
@@ -131,12 +191,16 @@ class Model:
         """Offer the bounds that hold, and return the settings that say what they hold for."""
         if self._formulation.certificate is not None:
             run.offer_certificate(self._formulation.certificate, "subgradient")
-        cost, active = self.pyomo.cost, list(self.pyomo.component_data_objects(Objective, active=True))
-        same_objective = len(active) == 1 and cost.active and cost.is_minimizing() and cost.expr is self._cost
+        cost, active = self.pyomo.component("cost"), list(self.pyomo.component_data_objects(Objective, active=True))
+        whole = self._formulation.deferred
+        built = self._cost if whole is None else whole.cost
+        same_objective = len(active) == 1 and active[0] is cost and cost.is_minimizing() and cost.expr is built
         if not (self._formulation.whole and same_objective):
             run.note("model", "the solver's bound is for a reduced model or another objective, and is not reported")
             return {"model_bound": outcome.bound if math.isfinite(outcome.bound) else None}
-        offer_model_bound(run, outcome.bound, "model")
+        offer_model_bound(
+            run, whole.clients.tightened(outcome.bound) if whole and whole.clients else outcome.bound, "model"
+        )
         run.note("model", f"the lower bound holds for {BOUND_SCOPE}")
         return {"bound_holds_for": BOUND_SCOPE}
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...data.added_rules import with_added_rules
 from ...data.kinds import KINDS
 from ...data.posing import pose
 from ...data.problem import Problem
@@ -38,6 +39,7 @@ def verify(problem: Problem, result: Result | str | os.PathLike[str]) -> Verific
     notes = _check_fingerprint(problem, result)
     _check_fields(result)
     _check_covering(problem, result)
+    problem = with_added_rules(problem, result.added_rules)
     posed = pose(problem, result.problem, result.radius)
     objective = true_objective(posed, result)
     require(
@@ -73,6 +75,7 @@ def _check_fields(result: Result) -> None:
     foreign += ["costs"] * kind.longest_trip
     stray = [name for name in foreign if getattr(result, name) is not None]
     stray += ["free_count"] * (result.free_count and (kind.free_centres or kind.capacitated or kind.longest_trip))
+    stray += ["added_rules"] * bool(result.added_rules and not kind.extras)
     require(not stray, f"a result for {kind.name} has no {' or '.join(stray)}, but this one states some")
     sources = (None,) if result.lower_bound is None else ("certificate", "solver")
     require(

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from small_problems import cost_table, enumerated_optimum
 
@@ -63,6 +63,7 @@ def test_a_stepped_domain_is_refused(solver, steps):
 @pytest.mark.parametrize("form", ["classical", "radius"])
 @settings(max_examples=8)
 @given(seed=seeds)
+@example(seed=1481)
 def test_no_route_costs_do_not_spoil_the_answer(solver, form, seed):
     rng = np.random.default_rng(seed)
     problem = Problem.from_matrix(np.where(rng.random((10, 7)) < rng.uniform(0.2, 0.7), 1e15, rng.random((10, 7))))
@@ -81,7 +82,9 @@ def test_an_exactly_spent_budget_of_many_magnitudes_holds(side, seed):
     model = Model(PROBLEM, 3)
     model.add((least, sum(price * model.pyomo.y[site] for site, price in enumerate(prices.tolist())), most))
     allowed = (sites for sites in map(list, combinations(range(8), 3)) if least <= prices[sites].sum() <= most)
-    assert model.solve().objective == pytest.approx(min(cost_table(PROBLEM)[:, s].min(axis=1).sum() for s in allowed))
+    optimum = min(cost_table(PROBLEM)[:, sites].min(axis=1).sum() for sites in allowed)
+    for options in (None, {"presolve": "choose"}):
+        assert model.solve(options=options).objective == pytest.approx(optimum)
 
 
 @every_solver

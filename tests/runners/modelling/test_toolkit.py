@@ -61,7 +61,8 @@ def test_a_regional_limit_is_honoured_and_its_bound_labelled(form, solver):
     result, costs = model.solve(solver), cost_table(PROBLEM)
     allowed = (sites for sites in combinations(range(14), 4) if len(set(sites) & set(region)) <= 2)
     assert result.objective == pytest.approx(min(costs[:, sites].min(axis=1).sum() for sites in allowed))
-    assert result.bound_source == "solver" and "constraints added" in result.settings["bound_holds_for"]
+    assert result.bound_source == ("certificate" if solver == "highs" else "solver")
+    assert "constraints added" in result.settings["bound_holds_for"]
     pmedian.verify(PROBLEM, result)
 
 
