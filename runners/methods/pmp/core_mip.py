@@ -11,6 +11,8 @@ from .search import Search
 
 # HiGHS cannot be given a budget of work, so the model is kept to a size that it solves in a second or two.
 MEDIANS, LEVELS, NODES = 60, 4000, 10
+# The closed sites that may take a median's place, for each median: the first of these that fits that size.
+RIVALS = (2, 1, 0.5)
 # The start is good, and the dives have already searched around it.
 OPTIONS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_allow_restart": False}
 
@@ -24,20 +26,18 @@ def solve_elite_core(search: Search) -> None:
     rivals = rivals[np.argsort(-search.popularity[rivals], kind="stable")]
     states[~search.best] = CLOSED
     free_medians = int((states == FREE).sum())
-    for count in (2 * free_medians, free_medians, free_medians // 2):
+    if not len(rivals):
+        return
+    for count in (max(1, int(share * free_medians)) for share in RIVALS):
         trial = states.copy()
         trial[rivals[:count]] = FREE
         part = search.core.restrict(trial)
         rows = part.core.by_site()
         # A cap as high as the whole objective would only spoil the model's scaling.
         caps = np.where(part.core.caps > run.objective, np.inf, part.core.caps)
-        if len(rivals[:count]) and len(shared_levels(rows, caps, NO_SITES)) <= LEVELS:
+        if len(shared_levels(rows, caps, NO_SITES)) <= LEVELS:
             start = np.flatnonzero(search.best[part.sites])
-            limits: dict[str, Any] = {
-                "node_limit": NODES,
-                "seconds": run.remaining,
-                "should_stop": lambda: run.remaining == 0,
-            }
+            limits: dict[str, Any] = {"node_limit": NODES, "seconds": run.remaining, "should_stop": lambda: run.over}
             rules = search.rules.restrict(trial)
             choice = solve_radius(rows, caps, rules, start=start, gap=1e-7, options=OPTIONS, **limits)
             if choice.rows is not None:
