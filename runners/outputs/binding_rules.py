@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...data.added_rules import with_added_rules
 from ...data.result import OPTIMAL_GAP
 from ...data.rule_rows import RULE_TOLERANCE, Rule
 from .answer import whole
@@ -11,7 +12,7 @@ from .text import number, printable, shorten
 
 def rule_sentences(service: Service, most: int) -> list[str]:
     """A sentence for each of up to `most` rules that bind, the dearest first, and one on the others."""
-    rules, certificate = service.problem.rules, service.result.certificate
+    rules, certificate = with_added_rules(service.problem, service.result.added_rules).rules, service.result.certificate
     if not rules or service.sites is None:
         return []
     # The prices of a p-center's proof belong to a covering problem, and say nothing about distance.

@@ -18,6 +18,8 @@ import pmedian
 from pmedian import InfeasibleError, InputError, Model, Problem, VerificationError
 from pmedian.data.rule_rows import Rule
 from pmedian.runners.cli.main import run_command
+from pmedian.runners.outputs.binding_rules import rule_sentences
+from pmedian.runners.outputs.service import Service
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmedian.InputWarning")
 POINTS = np.random.default_rng(0).random((12, 2))
@@ -215,6 +217,11 @@ def test_verify_lists_the_rules_and_rejects_forged_ones():
     for message, rules in forgeries:
         with pytest.raises(VerificationError, match=message):
             pmedian.verify(PROBLEM, replace(result, added_rules=rules))
+
+
+def test_the_outputs_say_what_an_added_rule_costs():
+    (sentence,) = rule_sentences(Service(PROBLEM, limited().solve()), 5)
+    assert sentence.startswith("added[1] is 1 (at most 1): one more allowed would save")
 
 
 def test_the_commands_take_a_result_with_added_rules(tmp_path, capsys):
