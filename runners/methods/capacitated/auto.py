@@ -29,9 +29,10 @@ class Effort:
     DIVE_EFFORT, DIVE_HEAT, DIVE_REPAIRS = 100, 0.2, 4  # gentle, so that the dive's sites survive
     DIVE_EVERY, FAVOURED = 3, 0.01  # sweeps to a fresh dive; the openness in the dual at which a site is tried first
     SWEEP_STEPS, LEAST_EFFORT, MOST_EFFORT = 2_000_000, 200, 1000  # steps in a sweep: better windows, or more sweeps
-    HEATS = (0.3, 0.6, 0.2, 1.0)  # of successive sweeps, since no one heat suits every problem
-    PATIENCE_STEPS, LEAST_SWEEPS, MOST_SWEEPS = 3_000_000, 2, 12  # the stretch that may pass without a worthwhile gain
-    GAP_GAIN, COST_GAIN = 0.02, 5e-5  # a gain is worthwhile above these shares of the gap and of the objective
+    HEATS = (0.3, 0.2, 0.6, 1.0)  # of successive sweeps, since no one heat suits every problem
+    EXPLORING_HEAT = 0.35  # of every other sweep, where there are several windows and medians get a price
+    PATIENCE_STEPS, LEAST_SWEEPS, MOST_SWEEPS = 3_000_000, 3, 12  # the stretch that may pass without a worthwhile gain
+    GAP_GAIN, COST_GAIN = 0.005, 3e-5  # a gain is worthwhile above these shares of the gap and of the objective
     CORE_CLIENTS, CORE_GAP = 600, 0.01  # a core repays HiGHS's time only if it is small and reduced costs are telling
     CORE_PAIRS, CORE_NODES = 3, 10  # its pairs for each client, and HiGHS's nodes
 
@@ -126,7 +127,13 @@ def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -
         if (sweep + 1) % Effort.DIVE_EVERY == 0 and stretch > Effort.LEAST_SWEEPS:
             follow_dive(run, search, proof.dual, noise=1.0)
         run.enter("windows")
-        search.sweep(incumbent(run), effort, heat)
+        several = search.size(run.p) < run.p
+        if several and sweep % 2 and not run.rules.count_is_free and 0 <= proof.dual.threshold < np.inf:
+            search.explore(incumbent(run), effort, Effort.EXPLORING_HEAT, proof.dual.threshold)
+        else:
+            search.sweep(incumbent(run), effort, heat)
+        if several and sweep:
+            search.recombine(incumbent(run))
         if sweep == 0:
             proof.branch(Effort.EARLY_TREE)
         if siting and not (run.over or proof.done):

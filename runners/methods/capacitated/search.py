@@ -1,6 +1,7 @@
 """Improving a capacitated plan window by window: choose its sites afresh, or anneal it and combine the clusters met."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -26,6 +27,7 @@ class Sizing:
     CLIENTS, LEAST_MEDIANS, MOST_MEDIANS = 450, 10, 50  # the clients aimed at, within these numbers of medians
     SITING_MEDIANS, SITING_BREADTH = 32, 4  # choosing sites merges clients, so it affords more medians and candidates
     WHOLE = 1.3  # a problem of up to this many windows is searched as one
+    WIDE = 6  # annealing windows in one that only combines clusters
     CLUSTERS, NODES = 12, 30  # pooled clusters for each median, and HiGHS's nodes to combine them: gain against time
 
 
@@ -65,9 +67,32 @@ class WindowSearch:
 
     def sweep(self, plan: Plan, effort: int, heat: float, need: Floats | None = None, widening: int = 1) -> None:
         """Anneal windows, from temperature `heat` for `effort` steps a client."""
-        p = len(plan.sites)
-        size = min(max(Sizing.CLIENTS * p // self.run.problem.n_clients, Sizing.LEAST_MEDIANS), Sizing.MOST_MEDIANS)
-        self._sweep(plan, partial(self._anneal, effort, heat), "windows", need, widening * _whole_if_nearly(size, p))
+        self._sweep(plan, partial(self._anneal, effort, heat), "windows", need, widening * self.size(len(plan.sites)))
+
+    def explore(self, plan: Plan, effort: int, heat: float, price: float) -> None:
+        """Anneal windows that may open any number of sites at this `price` for each, only to pool their clusters.
+
+        A window cannot gain a median that a distant one would lose, but `recombine` can then make that exchange.
+        """
+
+        def pool_clusters(window: Window, seed: int) -> Layout:
+            assert self.pool is not None
+            rules = replace(window.rules, fewest=0, most=len(window.sites), costs=window.rules.costs + price)
+            for layout in cool(replace(window, rules=rules), heat, effort, seed, lambda: self.run.over):
+                self.pool.add(window, layout)
+            return window.start
+
+        self._sweep(plan, pool_clusters, "windows", None, self.size(len(plan.sites)))
+
+    def recombine(self, plan: Plan) -> None:
+        """Choose among the pooled clusters, in windows far wider than could be annealed."""
+        size = _whole_if_nearly(Sizing.WIDE * self.size(len(plan.sites)), len(plan.sites))
+        self._sweep(plan, lambda window, _: self._combine(window, window.start), "clusters", None, size)
+
+    def size(self, p: int) -> int:
+        """The medians in a window to anneal."""
+        aimed = Sizing.CLIENTS * p // self.run.problem.n_clients
+        return _whole_if_nearly(min(max(aimed, Sizing.LEAST_MEDIANS), Sizing.MOST_MEDIANS), p)
 
     def offer(self, plan: Plan, source: str) -> None:
         if plan.cost < self.run.objective * (1 - 1e-13) and not plan.faulty.any():
@@ -95,13 +120,14 @@ class WindowSearch:
             return best
         for layout in found:
             self.pool.add(window, layout)
-        return self._combine(window, best, self.pool)
+        return self._combine(window, best)
 
-    def _combine(self, window: Window, best: Layout, pool: ClusterPool) -> Layout:
+    def _combine(self, window: Window, best: Layout) -> Layout:
         from ....models.partition import choose_clusters
 
+        assert self.pool is not None
         p = len(best.medians)
-        sites, members, costs = pool.columns(window, best, Sizing.CLUSTERS * p)
+        sites, members, costs = self.pool.columns(window, best, Sizing.CLUSTERS * p)
         if len(sites) <= p + 1:
             return best
         limits = {"node_limit": Sizing.NODES, "should_stop": lambda: self.run.over}
