@@ -13,8 +13,8 @@ from ....data.site_rules import FREE, SiteRules
 from ....heuristics.swap import first_fines, mend_rules
 from ...engine.run import Run
 
-# Narrowing a conflict takes a solve for each try. After so many the rules left are named, though fewer might do.
-MOST_TRIES = 200
+# Narrowing a conflict takes a solve for each try. After this long the rules left are named, though fewer might do.
+NARROWING_SECONDS = 4.0
 # A message names this many rules.
 MOST_NAMED = 12
 
@@ -67,14 +67,18 @@ def blame_rules(run: Run, reach: scipy.sparse.csr_array) -> str:
 
     The answer is empty if the clients cannot be reached whatever the rules.
     """
-    suspects, tries = list(run.problem.rules), 0
+    suspects, deadline = list(run.problem.rules), run.seconds + NARROWING_SECONDS
     step = len(suspects)
-    while step and tries < MOST_TRIES and not run.over:
+
+    def late() -> bool:
+        return run.over or run.seconds > deadline
+
+    while step:
         at = 0
-        while at < len(suspects) and tries < MOST_TRIES:
-            rest, tries = suspects[:at] + suspects[at + step :], tries + 1
+        while at < len(suspects) and not late():
+            rest = suspects[:at] + suspects[at + step :]
             fewer = replace(run.rules, rows=RuleRows.of(rest, run.rules.n_sites))
-            suspects, at = (rest, at) if solve_exactly(fewer, reach, lambda: run.over)[1] else (suspects, at + step)
+            suspects, at = (rest, at) if solve_exactly(fewer, reach, late)[1] else (suspects, at + step)
         step //= 2
     return _name_rules(suspects) if suspects else ""
 
