@@ -38,9 +38,11 @@ class Cooling:
 def anneal_incumbent(search: Search) -> None:
     """Cool walks from the incumbent, ever more slowly, while that gains."""
     run, core = search.run, _with_true_caps(search)
-    patience = min(Cooling.QUIET_WORK, Cooling.QUIET_PASSES * core.n_sites**2 * _try_work(core))
+    # Under rules, a try also weighs the fines of closing each open site.
+    try_work = (len(core.costs) + 2 * run.p * len(search.rules.rows.values)) / core.n_sites + Cooling.TRY_WORK
+    patience = min(Cooling.QUIET_WORK, Cooling.QUIET_PASSES * core.n_sites**2 * try_work)
     passes, work, quiet, shifts = Cooling.FIRST_PASSES, 0.0, 0.0, cycle(Cooling.COUNT_SHIFTS)
-    cost = Cooling.STEPS * passes * core.n_sites * _try_work(core)
+    cost = Cooling.STEPS * passes * core.n_sites * try_work
     while run.gap > Cooling.LOOSE_GAP and not run.over and quiet + cost <= patience and work <= Cooling.MOST_WORK:
         run.enter("annealing")
         before, tasks = run.objective, list(zip(run.rng.spawn(thread_count()), shifts, strict=False))
@@ -48,13 +50,9 @@ def anneal_incumbent(search: Search) -> None:
         for step in chain(*walks):
             search.offer_other(step.best, "annealing")
         moves = max(sum(step.moves for step in steps) for steps in walks)
-        cost = (Cooling.STEPS * passes * core.n_sites + Cooling.MOVE_TRIES * moves) * _try_work(core)
+        cost = (Cooling.STEPS * passes * core.n_sites + Cooling.MOVE_TRIES * moves) * try_work
         work, quiet = work + cost, quiet + cost if run.objective == before else 0.0
         passes *= 2 if 2 * cost < Cooling.LONGEST_WALK * patience else 1
-
-
-def _try_work(core: Core) -> float:
-    return len(core.costs) / core.n_sites + Cooling.TRY_WORK
 
 
 def _with_true_caps(search: Search) -> Core:
@@ -73,10 +71,11 @@ def _cool(search: Search, core: Core, passes: int, task: tuple[np.random.Generat
         rules = rules.counting(count, count)
         is_open = rules.rounded(is_open + rng.random(len(is_open)))
     usual_error = (run.objective - max(run.lower_bound, 0.0)) / run.p
+    fines = search.drawn_fines(rng)
     for temperature in usual_error * np.geomspace(Cooling.HOTTEST, Cooling.COLDEST, Cooling.STEPS):
         if run.remaining == 0:
             break
         walk = Walk(rng.permutation(core.n_sites), passes, rng.exponential(temperature, Cooling.DRAWS))
-        steps.append(anneal(core, search.rows, rules, search.fines, is_open, walk))
+        steps.append(anneal(core, search.rows, rules, fines, is_open, walk))
         is_open = steps[-1].last
     return steps

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....data.arrays import Flags, Ints
+from ....data.arrays import Flags, Floats, Ints
 from ....data.runtime.threads import parallel_map, thread_count
 from ....data.site_rules import States
 from ....data.sparse.core import Core
@@ -28,6 +28,11 @@ class Breeding:
     WORTHWHILE = 0.015
     # However dear dives are, so many in a row must gain nothing before the search ends.
     LEAST_PATIENCE = 4
+    # Mild fines suit a budget, but lead every start to one solution where a rule with no price binds. So each trial
+    # multiplies them by a factor from this range, and by 1 if that is more.
+    SEVERITIES = (0.1, 300.0)
+    # Rules can force trips far longer than the LP expects. Lists then reach this many times the gap, up to a limit.
+    REACH_PER_GAP, LONGEST_REACH = 20, 5.0
 
 
 def promising_sites(run: Run, working: WorkingSet, count: int) -> Ints:
@@ -52,6 +57,8 @@ class Search:
         The first `whole_dives` dives free every median, and the later ones windows.
         """
         problem, rules, self._whole_dives = run.problem, run.rules.subset(sites), whole_dives
+        if problem.rules:
+            reach = max(reach, min(Breeding.REACH_PER_GAP * run.gap, Breeding.LONGEST_REACH))
         paid = problem.nearest_costs(run.sites, 1)[1][:, 0] if len(run.sites) else np.inf
         core = Core.of(problem, sites, np.maximum(point.multipliers + reach * point.scale, paid + 1e-6 * point.scale))
         # Going without a listed site costs so much that no solution looks better on the core than it is.
@@ -60,7 +67,7 @@ class Search:
         self.rules, self.rows = rules.restrict(rules.states), part.core.by_site()
         self.point, self._worth = point.part(part.clients, self.sites), run.objective / run.p
         self._favourites = np.argsort(-self.point.openness, kind="stable")
-        self.fines = first_fines(self.rules, point.prices, self._worth)
+        self._fines = first_fines(self.rules, point.prices, self._worth)
         self.best = np.isin(self.sites, run.sites)
         self.cost, self.dives, self.work = self._cost(self.best), 0, 0
         self.adopt(self._swapped(self.best))
@@ -108,10 +115,13 @@ class Search:
             states = self.windows(size, max(size, int(self.best.sum()) // 2), rng)
         noise = _log_uniform(rng, *Breeding.NOISES) if number else 0.0
         is_open, work = dive(self.core, self.rules, self.point, states, noise, rng, lambda: self.run.remaining == 0)
-        return self._swapped(is_open), work
+        return swap_search(self.core, self.rows, self.rules, self.drawn_fines(rng), is_open, self._favourites), work
+
+    def drawn_fines(self, rng: np.random.Generator) -> Floats:
+        return self._fines * max(_log_uniform(rng, *Breeding.SEVERITIES), 1.0) if len(self._fines) else self._fines
 
     def _swapped(self, is_open: Flags) -> Flags:
-        return swap_search(self.core, self.rows, self.rules, self.fines, is_open, self._favourites)
+        return swap_search(self.core, self.rows, self.rules, self._fines, is_open, self._favourites)
 
     def _breed(self, trial: Flags) -> None:
         """Take the trial's good clumps.
