@@ -12,7 +12,7 @@ from ..errors import InfeasibleError, name_some
 from .checks import warn
 
 
-def require_reachable(distances: Distances, client_ids: Sequence[str]) -> None:
+def require_reachable(distances: Distances, client_ids: Sequence[str], limit: str = "maximum distance") -> None:
     """Raise InfeasibleError, naming the clients, if some would go unserved with every site open."""
     if distances.complete or _each_client_is_a_site(distances):
         return
@@ -23,7 +23,7 @@ def require_reachable(distances: Distances, client_ids: Sequence[str]) -> None:
     if len(too_far := np.flatnonzero(np.isfinite(nearest) & (nearest > distances.limit))):
         too_far = too_far[np.argsort(-nearest[too_far], kind="stable")]
         faults.append(
-            f"no site is within the maximum distance {distances.max_distance:.12g} of "
+            f"no site is within the {limit} {distances.max_distance:.12g} of "
             f"{name_clients(client_ids, too_far)}; it takes {rounded_up(nearest[too_far[0]])} even with every site "
             "open, and fewer sites may need more"
         )

@@ -144,6 +144,14 @@ class Run:
         solution = score(self.problem, self.kind, sites, assignment)
         return solution.objective < math.inf and self._fits(solution) and self._keep(solution, source)
 
+    def offer_tie(self, sites: Ints, source: str) -> None:
+        """Keep sites that the caller prefers for a reason of its own, unless they are worse."""
+        solution = score(self.problem, self.kind, sites)
+        with self._lock:
+            if solution.objective <= self.objective and self.rules.allows(self.rules.flags(sites)):
+                self.solution = solution
+                self._record(source)
+
     def offer_centres(self, centres: Floats, source: str) -> bool:
         assert len(centres) == self.p, source
         return self._keep(score_centres(self.problem, self.kind, centres), source)

@@ -1,25 +1,131 @@
-"""The p-center: a search over distances, each of which is a covering problem."""
+"""The p-center: a search over distances, each of which is a covering problem. docs/covering.md explains the stages."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from ....data.kinds import PMP
+from ....data.arrays import Ints
 from ....data.posing import nearer_than
 from ....data.solution import Certificate
+from ....lagrange.tree.fixing import enough_to_prune
 from ...engine.run import Run
-from ..pmp.exact import solve_exact
 from ..pmp.start import first_sites
+from .effort import Effort
+from .probe import Probe
+from .reduction import Listing, estimate_pairs
+from .sample import ClientSample, Growth
+from .travel import shorten_travel
+
+
+class Halving:
+    """The bisection's tuning."""
+
+    # It ends at this share of the longest trip. From there each probe asks for any shorter one.
+    FINEST = 1e-3
+    # The bound's bisection ends at this share of the gap.
+    GAP_SHARE = 0.05
+    # A refuted distance is raised to the next that occurs, which is looked for up to this multiple of it.
+    LIFT = 1.02
 
 
 def solve_center(run: Run) -> None:
+    """The shortest longest trip that the search finds, and what the LP and a limited tree prove."""
+    shorten_longest_trip(run, Effort.of(run, exact=False))
+    shorten_travel(run)
+
+
+def solve_center_exact(run: Run) -> None:
+    """The same, with no budget on the tree."""
+    shorten_longest_trip(run, Effort.of(run, exact=True))
+    shorten_travel(run)
+
+
+def shorten_longest_trip(run: Run, effort: Effort) -> None:
+    """Bisect with short searches, raise the bound with LPs, then settle one shorter distance after another."""
     problem = run.problem
-    run.offer_certificate(Certificate(0.0, np.zeros(problem.n_clients)), "start")
-    first_sites(run, problem.distances.nearest(np.arange(problem.n_sites), 1)[0][:, 0])
+    positions, least = problem.distances.nearest(np.arange(problem.n_sites), 1)
+    first_sites(run, positions[:, 0])
+    if run.solution is None:
+        return
+    _offer_one_client(run, least[:, 0])
+    if run.rules.decided:
+        _offer_one_client(run, problem.distances.nearest(run.sites, 1)[1][:, 0])
+        return
+    few = problem.n_clients <= Growth.CLIENTS_PER_SITE * run.p
+    everyone = few and estimate_pairs(problem.distances.limited(run.objective)) <= Listing.WHOLE
+    sample = ClientSample(problem.distances, positions[:, 0], everyone)
+    hard = _bisect(run, sample)
     while not run.over:
-        posed = replace(nearer_than(problem, run.objective), unserved_costs=np.ones(problem.n_clients))
-        solve_exact(probe := run.child(posed, run.p, PMP.name, gap=0.99))
-        if probe.certificate is not None and probe.certified_bound > 0:
-            run.offer_certificate(replace(probe.certificate, bound=run.objective), "probe")
-        if probe.solution is None or not run.offer_sites(probe.sites, "probe"):
+        _raise_bound(run, sample, min(hard, run.objective))
+        run.enter("search")
+        distance, hard = _next_to_beat(run), run.lower_bound
+        probe = _probe(run, sample, distance)
+        probe.settle(effort)
+        _offer_refutation(run, probe, distance)
+        if not probe.covered:
             return
+
+
+def _offer_one_client(run: Run, trips: np.ndarray) -> None:
+    """The bound from the client whose least possible trip is longest."""
+    multipliers = 1.0 * (np.arange(len(trips)) == trips.argmax())
+    run.offer_certificate(Certificate(float(trips.max()), multipliers), "nearest sites")
+
+
+def _probe(run: Run, sample: ClientSample, distance: float) -> Probe:
+    def show(sites: Ints) -> None:
+        run.offer_sites(sites, "cover")
+
+    return Probe(run, nearer_than(run.problem, distance), sample, run.sites, show)
+
+
+def _next_to_beat(run: Run) -> float:
+    """The least distance whose refutation ends the run."""
+    return _whole(run, enough_to_prune(run.objective, run.target_gap, integral=False))
+
+
+def _whole(run: Run, distance: float) -> float:
+    return float(math.ceil(distance)) if run.problem.distances.integral else distance
+
+
+def _bisect(run: Run, sample: ClientSample) -> float:
+    """Returns the least distance at which both a short search and the LP failed."""
+    run.enter("bisection")
+    low, hard = run.lower_bound, math.inf
+    while not run.over and run.objective - low > Halving.FINEST * run.objective:
+        probe = _probe(run, sample, distance := _whole(run, (low + run.objective) / 2))
+        probe.glance()
+        _offer_refutation(run, probe, distance)
+        if not probe.covered:
+            low, hard = max(distance, run.lower_bound), hard if probe.refuted else min(hard, distance)
+    return hard
+
+
+def _raise_bound(run: Run, sample: ClientSample, high: float) -> None:
+    """Look below `high` for the greatest distance that the LP refutes."""
+    while not run.over and high - run.lower_bound > Halving.GAP_SHARE * (run.objective - run.lower_bound):
+        if not run.lower_bound < (distance := _whole(run, (run.lower_bound + high) / 2)) < high:
+            return
+        run.enter("dual")
+        probe = _probe(run, sample, distance)
+        probe.relax()
+        _offer_refutation(run, probe, distance)
+        high = high if probe.refuted else distance
+
+
+def _offer_refutation(run: Run, probe: Probe, distance: float) -> None:
+    """The same evidence refutes every distance up to the next at which one of its clients gains a site."""
+    if not probe.refuted:
+        return
+    clients, sites = probe.reduction.clients, np.arange(run.problem.n_sites)
+    distances, most = run.problem.distances.subset(clients, sites), min(Halving.LIFT * distance, run.objective)
+    for batch in np.array_split(
+        sites, min(len(sites), 1 + int(estimate_pairs(distances.limited(most)) / Listing.BATCH))
+    ):
+        rows = distances.rows(np.ones(len(clients)), np.full(len(clients), most * (1 + 1e-12)), batch)
+        if len(beyond := np.flatnonzero(rows.costs >= distance)):
+            # The verifier's own distances count, which may differ from the kernels' in the last digit.
+            beyond = beyond[rows.costs[beyond] <= rows.costs[beyond].min() * (1 + 1e-12)]
+            pairs = rows.clients[beyond].astype(np.int64), batch[np.searchsorted(rows.start, beyond, "right") - 1]
+            most = min(most, float(distances.paired(*pairs).min()))
+    run.offer_certificate(probe.certificate(_whole(run, most)), "dual" if probe.bound.tree is None else "branching")

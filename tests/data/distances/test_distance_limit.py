@@ -61,7 +61,7 @@ def test_a_distance_that_only_reaches_a_site_is_not_offered_as_enough():
         Problem.from_matrix([[SUM, 9], [9, 0.1]], max_distance=0.2)
     with pytest.raises(InfeasibleError) as refusal:
         pmedian.solve(Problem.from_matrix([[SUM, 9], [9, 0.1]], max_distance=0.3), p=1)
-    assert re.search(r"distance to 9, which reaches them all", str(refusal.value))
+    assert re.search(r"distance to 9 \(the least that works\)", str(refusal.value))
 
 
 @pytest.mark.parametrize(("alias", "metric"), [("l1", "manhattan"), ("CityBlock", "manhattan"), ("l2", "euclidean")])

@@ -1,0 +1,194 @@
+"""The covering search's steps: draw an uncovered client, and make the best swap that opens a site in its reach.
+
+Where every client must be covered, those that stay uncovered gain weight (Zhang, Lü, Su et al., IJCAI 2020). Where
+clients may be left out, they keep their true weights, any client may be drawn, and the swap is chosen by annealing.
+"""
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Ints
+from ...data.runtime.jit import inner_kernel, kernel
+from .reach import Sets
+
+# A step looks at so many open sites, at most, for the one that is cheapest to close.
+MOST_SCANNED = 1000
+# Money that a move leaves unspent is worth this share of money that it overspends.
+UNSPENT = 0.5
+# In annealing, this share of the steps draws an uncovered client. The others keep the well covered parts moving.
+FOCUS = 0.3
+# What a step costs besides its lists, in list entries.
+STEP_WORK = 60
+
+#: The rules' start, rule and coefficient by site, and a table with the rows below.
+Ledger = tuple[Ints, Ints, Floats, Floats]
+LOW, HIGH, SUM = range(3)
+#: What each site costs, the most that may be spent, and the fewest and the most sites.
+Limits = tuple[Floats, float, int, int]
+# The rows of the clients' table: how many open sites reach it, the sum of their numbers, and a list of the uncovered.
+COVERS, OWNERS, UNCOVERED, PLACE = range(4)
+# The rows of the sites' table: the weight that only it covers, the step at which it last moved, and a list of the open.
+LOSS, MOVED, OPENED, SLOT = range(4)
+
+
+@kernel
+def walk(
+    by_site: Sets,
+    by_client: Sets,
+    weights: Ints,
+    limits: Limits,
+    ledger: Ledger,
+    is_open: Flags,
+    best: Flags,
+    record: int,
+    temperature: float,
+    budget: int,
+    rng: np.random.Generator,
+) -> tuple[int, int]:
+    """Move `is_open` until it covers everyone within the limits, or the work reaches `budget`.
+
+    A negative `temperature` lets the weights grow, and counts the uncovered clients; else their weight counts. Sites
+    within the limits that miss less than `record` are copied to `best`. Returns the record and the work.
+    """
+    (start, members), (costs, purse, fewest, most), n_sites = by_site, limits, len(is_open)
+    # Two more numbers stand for the owner of a client that has no open site, and of one that has several.
+    nobody, growing, ruled = n_sites, temperature < 0, len(ledger[2]) > 0
+    clients, sites = np.zeros((4, len(weights)), np.int64), np.zeros((4, n_sites + 2), np.int64)
+    owner, relief = np.full(len(weights), nobody, np.uint32), np.zeros(n_sites + 2, np.int64)
+    touched, loss, moved, opened = np.empty(n_sites + 3, np.int64), sites[LOSS], sites[MOVED], sites[OPENED]
+    sizes, spent, work, step = np.zeros(2, np.int64), 0.0, 0, 2
+    for client in range(len(weights)):
+        clients[UNCOVERED, client] = clients[PLACE, client] = client
+        loss[nobody] += weights[client]
+    sizes[0] = len(weights)
+    for site in range(n_sites):
+        if is_open[site]:
+            spent += costs[site] * _flip(by_site, weights, ledger, clients, sites, owner, sizes, site, 1)
+    while True:
+        count, step = sizes[1], step + 1
+        if (missed := sizes[0] if growing else loss[nobody]) < record and spent <= purse:
+            record = missed
+            for site in range(n_sites):
+                best[site] = is_open[site]
+        if record == 0 or work >= budget:
+            return record, work
+        scanned, offset = min(count, MOST_SCANNED), int(rng.random() * count)
+        cheapest, least, price, work = nobody, np.inf, np.inf, work + STEP_WORK + scanned
+        for k in range(offset, offset + scanned):
+            site = opened[k if k < count else k - count]
+            unit = costs[site] if purse < np.inf else 1.0
+            if loss[site] < least * unit and moved[site] < step - 1:
+                price = min(price, loss[site] / unit)
+                if _fits(ledger, nobody, site):
+                    cheapest, least = site, loss[site] / unit
+        entering, leaving, change, ties = nobody, nobody, np.inf, 0
+        if spent > purse:
+            leaving = cheapest if count > fewest else nobody
+        if leaving == nobody and len(weights):
+            focused = sizes[0] > 0 and (growing or rng.random() < FOCUS)
+            client = int(rng.random() * (sizes[0] if focused else len(weights)))
+            client = clients[UNCOVERED, client] if focused else client
+            price = price if purse < np.inf and price < np.inf else 0.0
+            for site in by_client[1][by_client[0][client] : by_client[0][client + 1]]:
+                if is_open[site] or (growing and moved[site] >= step - 1 - (step & 1)):
+                    continue
+                near = 0
+                for member in members[start[site] : start[site + 1]]:
+                    sole = owner[member]
+                    touched[near], before = sole, relief[sole]
+                    near, relief[sole] = near + (before == 0), before + weights[member]
+                gain, others = relief[nobody] + _luck(temperature, rng), scanned if ruled else 0
+                work += int(np.int64(start[site + 1] - start[site])) + 3 * near + others + 5
+                # The rivals are no site, the cheapest to close, the neighbours and, where rules may forbid those, all.
+                for k in range(-2, near + others):
+                    if k < 0:
+                        rival = cheapest if k == -1 else nobody
+                    else:
+                        rival = touched[k] if k < near else opened[(offset + k) % count]
+                    if rival >= nobody:
+                        if k > -2 or count >= most:
+                            continue
+                        lost, over = -gain, spent + costs[site] - purse
+                    elif growing and moved[rival] >= step - 1:
+                        continue
+                    else:
+                        lost, over = loss[rival] - relief[rival] - gain, spent + costs[site] - costs[rival] - purse
+                    if price > 0:
+                        lost += price * (max(over, UNSPENT * over) - UNSPENT * (spent - purse))
+                    if lost <= change and (not ruled or _fits(ledger, int(np.int64(site)), rival)):
+                        ties = ties + 1 if lost == change else 1
+                        if ties == 1 or rng.random() * ties < 1:
+                            entering, leaving, change = int(np.int64(site)), rival, lost
+                for k in range(near):
+                    relief[touched[k]] = 0
+            if not growing and -change < _luck(temperature, rng):
+                continue
+        for site, sign in ((entering, 1), (leaving, -1)):
+            if site < nobody:
+                spent += costs[site] * _flip(by_site, weights, ledger, clients, sites, owner, sizes, site, sign)
+                is_open[site], moved[site] = sign > 0, step
+                work += 4 * int(np.int64(start[site + 1] - start[site]))
+        if growing and change >= 0 and (spent <= purse or leaving == nobody == entering):
+            for k in range(sizes[0]):
+                weights[clients[UNCOVERED, k]] += 1
+            work += sizes[0]
+
+
+@kernel
+def _luck(temperature: float, rng: np.random.Generator) -> float:
+    """Gumbel noise. The best of some noisy gains is a draw in proportion to exp(gain / temperature)."""
+    return -temperature * np.log(rng.standard_exponential()) if temperature > 0 else 0.0
+
+
+@inner_kernel
+def _fits(ledger: Ledger, entering: int, leaving: int) -> bool:
+    """Whether the rules still hold after this move. A number past the last site's stands for none."""
+    (start, rules, values, table), fits = ledger, True
+    if not len(values):
+        return True
+    last = len(start) - 1
+    for site, other, sign in ((entering, leaving, 1.0), (leaving, entering, -1.0)):
+        for entry in range(start[min(site, last)], start[min(site + 1, last)]):
+            total = table[SUM, rules[entry]] + sign * values[entry]
+            for paired in range(start[min(other, last)], start[min(other + 1, last)]):
+                total -= sign * values[paired] if rules[paired] == rules[entry] else 0.0
+            fits &= table[LOW, rules[entry]] <= total <= table[HIGH, rules[entry]]
+    return fits
+
+
+@inner_kernel
+def _flip(
+    by_site: Sets,
+    weights: Ints,
+    ledger: Ledger,
+    clients: Ints,
+    sites: Ints,
+    owner: np.ndarray,
+    sizes: Ints,
+    site: int,
+    sign: int,
+) -> int:
+    """Open the site, or with a negative sign close it. `sizes` counts the uncovered clients and the open sites."""
+    (start, members), nobody = by_site, sites.shape[1] - 2
+    for entry in range(start[site], start[site + 1]):
+        client = members[entry]
+        covers, owners = clients[COVERS, client] + sign, clients[OWNERS, client] + sign * site
+        clients[COVERS, client], clients[OWNERS, client] = covers, owners
+        sites[LOSS, owner[client]] -= weights[client]
+        owner[client] = owners if covers == 1 else nobody + (covers > 1)
+        sites[LOSS, owner[client]] += weights[client]
+        if covers == 0 or covers == sign:
+            sizes[0] = _relist(clients[UNCOVERED], clients[PLACE], sizes[0], client, -sign)
+    sizes[1] = _relist(sites[OPENED], sites[SLOT], sizes[1], site, sign)
+    for entry in range(ledger[0][site], ledger[0][site + 1]):
+        ledger[3][SUM, ledger[1][entry]] += sign * ledger[2][entry]
+    return sign
+
+
+@inner_kernel
+def _relist(listed: Ints, places: Ints, size: int, member: int, sign: int) -> int:
+    """Add to a list in no set order, or with a negative sign take out. Returns its new size."""
+    if sign > 0:
+        listed[size], places[member] = member, size
+    else:
+        listed[places[member]], places[listed[size - 1]] = listed[size - 1], places[member]
+    return size + sign

@@ -1,0 +1,104 @@
+"""The engine's LP and tree on a reduced covering problem, and their certificates for the whole one."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ....data.arrays import Flags, Floats
+from ....data.site_rules import SiteRules
+from ....data.solution import Certificate
+from ....lagrange.bound import named_prices
+from ....lagrange.lp.relaxation import Point, Relaxation
+from ....lagrange.tree.branching import Tree
+from ....lagrange.tree.fixing import fix_sites
+from ....lagrange.tree.nodes import NodeEffort
+from .reduction import Reduction
+
+
+class RootEffort:
+    """How hard the first LP is solved."""
+
+    # It ends once its own gap is this share of what it falls short of pruning by, or after so many iterations.
+    SHORTFALL, ITERATIONS = 0.02, 6000
+    # Its first balance. Where costs are 0 or nothing, multipliers travel their whole range.
+    BALANCE = 0.3
+
+
+class CoverBound:
+    """`value` bounds the cost of the reduction's sites under `rules`, when a client that is left out pays its cap.
+
+    `enough()` is the value at which there is nothing left to prove, and `found` is shown sites that cost less.
+    """
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        rules: SiteRules,
+        caps: Floats,
+        scale: Floats,
+        enough: Callable[[], float],
+        found: Callable[[Flags], None],
+    ) -> None:
+        self.reduction, self.rules, self.enough, self._found = reduction, rules, enough, found
+        self.core = reduction.reach.core(caps)
+        self.tree: Tree | None = None
+        openness = np.full(rules.n_sites, rules.fewest / rules.n_sites)
+        self.point = Point(np.zeros(len(caps)), openness, scale, RootEffort.BALANCE, np.zeros(len(rules.rows)))
+        self._root = -math.inf
+
+    @property
+    def value(self) -> float:
+        return self._root if self.tree is None else max(self._root, self.tree.value)
+
+    @property
+    def shortfall(self) -> float:
+        return max(0.0, self.enough() - self.value)
+
+    def resume(self, multipliers: Floats, prices: Floats) -> None:
+        """Start from the multipliers and prices of an earlier result."""
+        self.point = replace(self.point, multipliers=multipliers[self.reduction.clients], prices=prices)
+
+    def relax(self, stop: Callable[[], bool], shortfall: float = RootEffort.SHORTFALL) -> None:
+        """Solve the LP, or go on with that."""
+        rules, point = self.rules, self.point
+        left = self.core.restrict(rules.states)
+        multipliers, openness = left.caps.copy(), rules.states.astype(np.float64)
+        if rules.decided:
+            multipliers = self.core.serve(rules.flags(rules.best(np.zeros(rules.n_sites))))[1]
+        elif len(left.clients):
+            lp = Relaxation(left.core, rules.restrict(rules.states), point.part(left.clients, left.sites))
+            target = self.enough() - left.settled + 1e-9 * self.enough()
+            while lp.lower < target and lp.iterations < RootEffort.ITERATIONS and not stop():
+                lp.advance()
+                if lp.upper - lp.lower < shortfall * (target - lp.upper):
+                    break
+            multipliers[left.clients], openness[left.sites] = lp.multipliers, lp.openness
+            point = replace(point, balance=lp.balance, prices=lp.prices)
+        self.point = replace(point, multipliers=multipliers, openness=openness)
+        gains = self.core.gains(multipliers)
+        self._root = fix_sites(rules, rules.states, multipliers, point.prices, gains, -math.inf).value
+
+    def branch(self, work: float, stop: Callable[[], bool]) -> None:
+        """Grow the tree until it has done this much work in all."""
+        if self.tree is None and self.shortfall and not stop():
+            # A node starts at a set balance, so the scale takes over what the first LP learnt about it.
+            start = replace(self.point, scale=self.point.scale * self.point.balance / NodeEffort.BALANCE)
+            start = replace(start, balance=NodeEffort.BALANCE)
+            self.tree = Tree(self.core, self.rules, self.rules.states, start, self.enough, self._found)
+            if (part := self.tree.root.part) is not None:
+                # Where the count is the cost, a branch on it would only flatten the LP.
+                self.tree.root.part = replace(part, may_count=len(np.unique(self.rules.costs[self.reduction.free])) > 1)
+        while self.tree is not None and not self.tree.finished and self.tree.work < work and not stop():
+            self.tree.step()
+
+    def certificate(self, bound: float, plain: Callable[[Floats, Floats], bool]) -> Certificate:
+        """The evidence for `value`, stated as `bound`. `plain` says if multipliers and prices prove that alone."""
+        multipliers, prices = self.reduction.spread(self.point.multipliers), self.point.prices
+        tree = None
+        if not plain(multipliers, prices):
+            tree = self.reduction.evidence | {"branching": None}
+            if self.tree is not None and self.tree.value > self._root:
+                tree["branching"] = {"kind": "branching", "nodes": self.tree.proof(np.arange(self.rules.n_sites))}
+        return Certificate(bound, multipliers, tree, named_prices(self.rules, prices))

@@ -1,0 +1,87 @@
+"""How the covering search and the tree take turns, and when they give up."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ....data.arrays import Floats
+from ....data.runtime.threads import thread_count
+from ....lagrange.bound import certify_multipliers, round_up
+from ....lagrange.tree.fixing import enough_to_prune
+from ...engine.run import Run
+from .bounds import CoverBound
+
+
+class Turns:
+    """Work counts list entries. The search visits about 3e8 a second on each thread, and the tree 1e9."""
+
+    # The search's first turn, for each pair and at least. Each is twice the last, up to the longest.
+    FIRST_PER_PAIR, LEAST, LONGEST = 100, 100_000, 2e9
+    # The tree's work for each unit of the search's: for a proof, while it closes in, and once it has stalled.
+    PROVING, CLOSING, STALLED = 20.0, 5.0, 0.4
+    # It closes in while each doubling of its work leaves at most this part of what was to prove.
+    PAYS = 0.8
+    # Up to this much work it is not judged: a small problem is proved sooner than that.
+    TRIAL = 3e8
+
+
+@dataclass(frozen=True)
+class Effort:
+    #: Whether the tree has no budget.
+    exact: bool = False
+    #: Giving up comes after this much work of the search on one problem.
+    patience: float = 1.5e9
+
+    @classmethod
+    def of(cls, run: Run, exact: bool) -> "Effort":
+        """A time limit is there to be used."""
+        return cls(exact, math.inf) if exact or run.time_limit is not None else cls()
+
+
+def first_turn(bound: CoverBound) -> float:
+    return max(Turns.LEAST, Turns.FIRST_PER_PAIR * len(bound.core.sites))
+
+
+def take_turns(
+    effort: Effort,
+    bound: CoverBound,
+    search: Callable[[float], object],
+    stop: Callable[[], bool],
+    report: Callable[[], object] = lambda: None,
+) -> None:
+    """Search and branch in turn, until `stop` or the end of the patience. `report` follows each rise of the bound."""
+    turn, searched, branched = first_turn(bound), 0.0, 0.0
+    share, mark = Turns.PROVING if effort.exact else Turns.CLOSING, (0.0, math.inf)
+    while not stop() and searched < effort.patience and bound.shortfall:
+        search(turn)
+        searched, before = searched + turn, bound.value
+        if not stop() and bound.tree is None:
+            bound.relax(stop)
+        branched += share * turn * thread_count()
+        bound.branch(branched, stop)
+        if bound.value > before:
+            report()
+        if not effort.exact and bound.tree is not None and bound.tree.work > max(2 * mark[0], Turns.TRIAL):
+            share = Turns.CLOSING if bound.shortfall <= Turns.PAYS * mark[1] else Turns.STALLED
+            mark = bound.tree.work, bound.shortfall
+        turn = min(2 * turn, Turns.LONGEST)
+    if not bound.shortfall:
+        report()
+
+
+def enough_for(run: Run) -> float:
+    """The value at which a bound on the run's own costs ends it."""
+    return enough_to_prune(run.objective, run.target_gap, run.problem.integral)
+
+
+def offer_bound(run: Run, bound: CoverBound) -> None:
+    """Hand in a bound on the run's own costs."""
+    value = round_up(min(bound.value, run.objective), run.problem.integral)
+    if value > run.certified_bound:
+
+        def plain(multipliers: Floats, prices: Floats) -> bool:
+            alone = certify_multipliers(run.problem, run.fixed_count, multipliers, prices=prices)
+            run.offer_certificate(alone, "dual")
+            return alone.bound >= value
+
+        run.offer_certificate(bound.certificate(value, plain), "dual" if bound.tree is None else "branching")

@@ -1,0 +1,122 @@
+"""One question: can the sites that a run allows reach every client within a limit?"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ....data.arrays import Flags, Floats, Ints
+from ....data.posing import counting_sites
+from ....data.problem import Problem
+from ....data.site_rules import SiteRules
+from ....data.solution import Certificate
+from ....lagrange.bound import certify_multipliers
+from ....lagrange.tree.fixing import enough_to_prune
+from ...engine.run import Run
+from .bounds import CoverBound
+from .effort import Effort, first_turn, take_turns
+from .reduction import Reduction
+from .sample import ClientSample
+
+# An LP that is asked only whether it refutes a limit ends once its own gap is this share of what it falls short by.
+ROUGH_SHORTFALL = 0.5
+
+
+class Probe:
+    """`posed` has no costs, and every client has a site in reach. The first `sites` must meet the rules.
+
+    `show` is given all sites that reach the sample, which grows until they reach everyone.
+    """
+
+    def __init__(
+        self, run: Run, posed: Problem, sample: ClientSample, sites: Ints, show: Callable[[Ints], object]
+    ) -> None:
+        self.run, self.posed, self.sample, self.sites, self._show = run, posed, sample, sites, show
+        self._rules = SiteRules.of(posed, run.fixed_count)
+        self.covered = False
+        self._candidate: Flags | None = None
+        if not sample.chosen.any():
+            self.covered = not sample.extend(sites, posed.distances.limit, run.rng)[1]
+        self._pose()
+
+    @property
+    def refuted(self) -> bool:
+        return not self.bound.shortfall
+
+    @property
+    def open(self) -> bool:
+        return not (self.covered or self.refuted or self.run.over)
+
+    @property
+    def closest(self) -> Ints:
+        """The sites that left out the fewest clients of the sample."""
+        return self.reduction.placement(min(self._walks, key=lambda walk: walk.record).best)
+
+    def glance(self) -> None:
+        """A short search, then the LP."""
+        while self.open:
+            self._search(first_turn(self.bound))
+            if self._candidate is None:
+                self.relax()
+                return
+            self.follow_up(self._candidate)
+
+    def relax(self) -> None:
+        self.bound.relax(lambda: self.run.over, ROUGH_SHORTFALL)
+
+    def settle(self, effort: Effort) -> None:
+        """Search and branch until the question is answered, or the patience ends."""
+        while self.open:
+            take_turns(effort, self.bound, self._search, lambda: self._candidate is not None or self.run.over)
+            if self._candidate is None:
+                return
+            self.follow_up(self._candidate)
+
+    def certificate(self, distance: float) -> Certificate:
+        """The refutation, as the p-center states it."""
+        missing = replace(self.posed, unserved_costs=np.ones(self.posed.n_clients))
+
+        def plain(multipliers: Floats, prices: Floats) -> bool:
+            return certify_multipliers(missing, self.run.fixed_count, multipliers, prices=prices).bound > 0
+
+        return self.bound.certificate(distance, plain)
+
+    def _pose(self) -> None:
+        """Each client that is left out costs 1, and without rules so does each site, in any number.
+
+        Then the LP's value still varies where a cover may exist, which guides the tree. What proves that more than
+        p are needed also proves that exactly p leave someone out.
+        """
+        self.reduction = reduction = Reduction(self.posed, self._rules, self.sample.clients)
+        rules, room = reduction.rules, 0
+        if not self.posed.rules:
+            rules = reduction.kept_rules(SiteRules.of(counting_sites(self.posed), None))
+            room = self._rules.most - len(rules.existing)
+        ones, enough = np.ones(len(reduction.clients)), enough_to_prune(room + 1, 0, integral=True)
+        self.bound = CoverBound(reduction, rules, ones, ones, lambda: enough, self._found)
+        self._searcher, self._candidate = reduction.search(lambda: self.run.over), None
+        weights = self.sample.weights[reduction.clients]
+        self._walks = self._searcher.walks(reduction.start_from(self.sites), weights, self.run.rng)
+
+    def _search(self, work: float) -> None:
+        self._candidate = self._searcher.cover(self._walks, work)
+
+    def _found(self, is_open: Flags) -> None:
+        self._candidate = completed(self.reduction, is_open)[self.reduction.free]
+
+    def follow_up(self, is_open: Flags) -> None:
+        """Take a cover of the sample, in the search's numbers: it answers the question, or the sample grows."""
+        self.sites = self.reduction.placement(is_open)
+        self._show(self.sites)
+        self.covered = not self.sample.extend(self.sites, self.posed.distances.limit, self.run.rng)[1]
+        if not self.covered:
+            self._pose()
+
+
+def completed(reduction: Reduction, is_open: Flags) -> Flags:
+    """These of the reduction's sites, and the cheapest in reach of each client that they leave out."""
+    is_open, (start, sites) = is_open.copy(), reduction.reach.by_client
+    for client in np.flatnonzero(~reduction.reach.covered(np.flatnonzero(is_open))).tolist():
+        if not is_open[near := sites[start[client] : start[client + 1]]].any():
+            is_open[near[np.argmin(reduction.rules.costs[near])]] = True
+    return is_open

@@ -1,0 +1,133 @@
+"""A covering problem on some of its clients, less the sites and clients that others make needless."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ....data.arrays import Flags, Floats, Ints
+from ....data.distances.base import Distances
+from ....data.problem import Problem
+from ....data.runtime.memory import memory_limit
+from ....data.runtime.threads import parallel_map
+from ....data.site_rules import FREE, SiteRules
+from ....heuristics.cover.reach import Reach
+from ....heuristics.cover.search import CoverSearch
+
+
+class Listing:
+    """How many pairs within the radius are held."""
+
+    # A problem with up to so many is listed whole. Beyond that, a subset of its clients or sites is quicker.
+    WHOLE = 12_000_000
+    # Sites are listed, and thinned out, in batches of about so many pairs.
+    BATCH = 1_000_000
+    # What a pair takes in the lists of the search, the LP and the tree together.
+    BYTES = 80
+    # The sites whose pairs are counted for an estimate.
+    SAMPLE = 200
+    # Dropping sites and clients in turn ends once a turn leaves this share of the pairs.
+    WORTH_ANOTHER_TURN = 0.95
+
+
+def estimate_pairs(distances: Distances) -> float:
+    sample = np.arange(0, distances.n_sites, max(1, distances.n_sites // Listing.SAMPLE))
+    gains = distances.reduced_costs(np.zeros(distances.n_clients), np.ones(distances.n_clients), sample)
+    return float(-gains.mean() * distances.n_sites)
+
+
+class Reduction:
+    """`reach` and `rules` are about the `sites` and `clients` that are kept. Any bound on them holds for the problem.
+
+    Sites that reach those clients also reach the others that were given. Raises MemoryError if the pairs cannot fit.
+    """
+
+    def __init__(self, problem: Problem, rules: SiteRules, clients: Ints, candidates: Ints | None = None) -> None:
+        """Where `candidates` limits the sites, the reduction serves for a search, and its bounds prove nothing."""
+        self.problem, self._whole_rules = problem, rules
+        if len(rules.existing):
+            clients = clients[problem.distances.nearest(rules.existing, 1)[0][clients, 0] < 0]
+        self.clients, self.stand_ins = clients, np.arange(problem.n_sites)
+        free = np.setdiff1d(self.stand_ins if candidates is None else candidates, rules.existing)
+        reach, free = self._listed(free[problem.distances.neighbours_together(free)])
+        while len(free):
+            before = reach.table.nnz
+            reach, free = self._thinned(reach, free)
+            if problem.unserved_costs is not None:
+                break
+            binding = reach.binding_clients()
+            reach, self.clients = reach.of_clients(binding), self.clients[binding]
+            if reach.table.nnz >= Listing.WORTH_ANOTHER_TURN * before:
+                break
+        while not np.array_equal(further := self.stand_ins[self.stand_ins], self.stand_ins):
+            self.stand_ins = further
+        sites = np.concatenate([free, rules.existing])
+        self.sites = np.sort(sites)
+        self.reach = Reach.stack([reach, self._idle(len(rules.existing))]).of_sites(np.argsort(sites))
+        self.rules = self.kept_rules(rules)
+        self.free: Flags = self.rules.states == FREE
+
+    def _idle(self, count: int) -> Reach:
+        return Reach(scipy.sparse.csr_array((count, len(self.clients)), dtype=bool))
+
+    def _listed(self, sites: Ints) -> tuple[Reach, Ints]:
+        if not len(self.clients) or not len(sites):
+            return self._idle(len(sites)), sites
+        distances, room = self.problem.distances, [memory_limit() / Listing.BYTES]
+        if len(self.clients) < distances.n_clients:
+            distances = distances.subset(self.clients, np.arange(distances.n_sites))
+        small = len(self.clients) * len(sites) <= Listing.BATCH
+        count = 1 if small else 1 + int(estimate_pairs(distances) * len(sites) / distances.n_sites / Listing.BATCH)
+
+        def listed(batch: Ints) -> tuple[Reach, Ints]:
+            if room[0] < 0:
+                raise MemoryError(f"the sites in reach of {len(self.clients):,} clients are too many to list")
+            reach = Reach.of(distances, batch)
+            reach, batch = self._thinned(reach, batch) if count > 1 else (reach, batch)
+            room[0] -= reach.table.nnz
+            return reach, batch
+
+        parts, batches = zip(*parallel_map(listed, np.array_split(sites, min(count, len(sites)))), strict=True)
+        return Reach.stack(parts), np.concatenate(batches)
+
+    def _thinned(self, reach: Reach, sites: Ints) -> tuple[Reach, Ints]:
+        # A rule may need a site that reaches nobody.
+        if self.problem.rules:
+            return reach, sites
+        stand_ins = reach.stand_ins(self._whole_rules.costs[sites])
+        self.stand_ins[sites], kept = sites[stand_ins], np.flatnonzero(stand_ins == np.arange(len(sites)))
+        return reach.of_sites(kept), sites[kept]
+
+    def kept_rules(self, rules: SiteRules) -> SiteRules:
+        kept = rules.subset(self.sites)
+        return kept.counting(min(kept.fewest, kept.most), kept.most)
+
+    def search(self, stop: Callable[[], bool]) -> CoverSearch:
+        """A search among the sites that are not existing ones."""
+        reach = self.reach if self.free.all() else self.reach.of_sites(np.flatnonzero(self.free))
+        return CoverSearch(reach, self.rules.restrict(self.rules.states), stop)
+
+    def start_from(self, sites: Ints) -> Flags:
+        """Sites of the problem, as that search takes them."""
+        return np.isin(self.sites[self.free], self.stand_ins[sites])
+
+    def placement(self, is_open: Flags) -> Ints:
+        """That search's sites as the problem's, with the existing ones and as many others as the count requires."""
+        rules = self._whole_rules
+        sites = np.concatenate([rules.existing, self.sites[self.free][is_open]])
+        if (short := rules.fewest - len(sites)) > 0:
+            sites = np.concatenate([sites, np.flatnonzero(~rules.flags(sites))[:short]])
+        return sites
+
+    def spread(self, multipliers: Floats) -> Floats:
+        """A multiplier for every client of the problem."""
+        whole = np.zeros(self.problem.n_clients)
+        whole[self.clients] = multipliers
+        return whole
+
+    @cached_property
+    def evidence(self) -> dict[str, Any]:
+        """What a certificate says of the reduction. docs/bounds.md has the format."""
+        return {"kind": "reduced", "clients": self.clients.tolist(), "stand_ins": self.stand_ins.tolist()}
