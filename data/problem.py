@@ -14,6 +14,7 @@ from .build.construction import checked_fields
 from .build.from_graph import graph_parts
 from .build.from_matrix import matrix_parts
 from .build.from_points import points_parts
+from .build.systems import System
 from .distances.base import Distances, weigh
 from .errors import InputError
 from .ids import locate
@@ -62,6 +63,8 @@ class Problem:
     min_loads: Floats | None = None
     #: Sorted numbers of today's sites, which may close. None means the existing ones.
     current: Ints | None = None
+    #: The input's coordinate system, as a code or WKT, if it is known. Positions are in it unless `geographic`.
+    crs: str | None = None
 
     @staticmethod
     def from_points(
@@ -93,7 +96,8 @@ class Problem:
             loads: What each client takes of its site's capacity. By default, its weight.
             max_distance: Pairs farther apart are forbidden.
             rounding: "none", "floor", "nearest" or "ceil", for each distance before it is weighted.
-            columns: For a frame, `id`, `x`, `y`, `lat`, `lon` and `features`, as in `pmedian.read`.
+            columns: For a frame, `id`, `x`, `y`, `lat`, `lon` and `features`, as in `pmedian.read`. Also `crs`:
+                the system that GeoDataFrames are reprojected to, and that other x and y are in.
 
         Costs and rules are further keywords:
             opening_cost, unserved_cost: Given like `weights`. The second is for each unit of a client's weight.
@@ -158,7 +162,8 @@ class Problem:
 
         `cost` names the edges' length: by default "weight", else "length", else every edge counts as 1.
         `clients` and `sites` list nodes; by default every node is both. Node attributes serve as
-        columns. The other keywords are those of `from_points`.
+        columns. Either may instead be a frame of points, with its own columns: each is snapped to the nearest node.
+        The other keywords are those of `from_points`.
         """
         distances, options = graph_parts(
             graph, cost=cost, clients=clients, sites=sites, weights=weights, client_ids=client_ids, site_ids=site_ids,
@@ -203,6 +208,13 @@ class Problem:
     def capped(self, costs: Floats) -> Floats:
         """An amount for each client, lowered to what leaving it unserved costs."""
         return costs if self.unserved_costs is None else np.minimum(costs, self.unserved_costs)
+
+    def lon_lat(self, positions: Floats) -> Floats | None:
+        """Map positions of this problem as (longitude, latitude), or None if its coordinate system is unknown."""
+        if self.geographic:
+            return positions
+        system = System.named(self.crs)
+        return None if system is None else np.nan_to_num(system.degrees(positions), nan=np.nan, posinf=np.nan)
 
     def names_of(self, site_ids: Sequence[str]) -> list[str] | None:
         """What these sites are called, if sites have names apart from their ids."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..distances.base import ROUNDINGS
 from ..errors import InputError, name_some
 from ..ids import locate_all
@@ -14,9 +14,14 @@ from .by_place import checked_ids
 from .checks import as_floats, check_choice, check_costs, warn
 from .column_names import Header
 from .construction import CLIENT_AMOUNTS, Parts
+from .frames import Frame, is_frame, resolve_columns
+from .from_points import frame_points
+from .geometry import as_frame
 from .router_habits import warn_about_rivals
-from .shapes import is_degrees, network_distances
+from .shapes import map_positions, network_distances
 from .site_columns import gather_site_columns, named_site_columns
+from .snapping import snap
+from .systems import Coordinates, System
 
 
 def graph_parts(
@@ -26,6 +31,7 @@ def graph_parts(
     clients: Any = None,
     sites: Any = None,
     rounding: str = "none",
+    crs: Any = None,
     **options: Any,
 ) -> Parts:
     """The distances of `Problem.from_graph`, and its other keywords with node attributes resolved."""
@@ -37,26 +43,53 @@ def graph_parts(
     tails, heads = (np.array([number[edge[end]] for edge in edges], np.int64) for end in (0, 1))
     rounding = check_choice(rounding, ROUNDINGS, "rounding")
     distances = network_distances(len(nodes), tails, heads, _lengths(edges, cost), not graph.is_directed(), rounding)
-    chosen = {
-        role: np.arange(len(ids)) if given is None else locate_all(list(given), ids, f"these {role}s are not nodes")
-        for role, given in (("client", clients), ("site", sites))
-    }
-    if clients is not None or sites is not None:
-        distances = distances.subset(chosen["client"], chosen["site"])
-    positions = _node_positions(graph)
-    for role, keywords in (("client", CLIENT_AMOUNTS), ("site", ("capacities",))):
+    system, located = System.chosen(crs), _node_coordinates(graph)
+    located = located and located.in_system(system, "the graph")
+    chosen, frames = {}, dict[str, Frame]()
+    for role, given in (("client", as_frame(clients)), ("site", as_frame(sites))):
+        if is_frame(given):
+            frames[role] = Frame(given, f"the {role}s' frame")
+            chosen[role], located = _snap_frame(frames[role], role, located, distances, system, options)
+            continue
+        listed = None if given is None else locate_all(list(given), ids, f"these {role}s are not nodes")
+        chosen[role] = np.arange(len(ids)) if listed is None else listed
         if options.get(f"{role}_ids") is None:
             options[f"{role}_ids"] = [ids[k] for k in chosen[role]]
-        options.setdefault(f"{role}_positions", None if positions is None else positions[chosen[role]])
-        for keyword in keywords:
-            if isinstance(attribute := options.get(keyword), str):
-                options[keyword] = [_node_value(graph, nodes[k], attribute) for k in chosen[role]]
-    if named_site_columns(options):
-        records = [graph.nodes[nodes[k]] for k in chosen["site"]]
+        if located is not None:
+            options.setdefault(f"{role}_positions", map_positions(located.points[chosen[role]], located.geographic))
+        _resolve_attributes(graph, [nodes[k] for k in chosen[role]], role, options)
+    if "client" in frames:
+        options["notes"] += frames["client"].default_weights(options)
+    resolve_columns(frames.get("client"), frames.get("site"), options)
+    if clients is not None or sites is not None:
+        distances = distances.subset(chosen["client"], chosen["site"])
+    if located is not None:
+        options = {"geographic": located.geographic, "crs": located.system and located.system.text} | options
+    return distances, options
+
+
+def _snap_frame(
+    frame: Frame, role: str, nodes: Coordinates | None, distances: Any, system: System | None, options: dict[str, Any]
+) -> tuple[Ints, Coordinates]:
+    """The node of each row, and the nodes' coordinates, whose x and y the frame may have shown to be degrees."""
+    if nodes is None:
+        raise InputError(f"{frame.label} cannot be snapped to the graph, whose nodes have no x and y, nor pos")
+    found = snap(frame_points(frame, role, system, options), nodes, distances.network, frame.label)
+    ids = checked_ids(options[f"{role}_ids"], len(found.nodes), role)
+    options["notes"] = (*options.get("notes", ()), *frame.notes, found.report(ids, role, frame.label))
+    options[f"{role}_positions"] = map_positions(found.points.points, found.points.geographic)
+    return found.nodes, nodes.on_sphere() if found.points.geographic else nodes
+
+
+def _resolve_attributes(graph: Any, nodes: Sequence[Any], role: str, options: dict[str, Any]) -> None:
+    """Replace the names of node attributes among the clients' or the sites' keywords by these nodes' values."""
+    for keyword in CLIENT_AMOUNTS if role == "client" else ("capacities",):
+        if isinstance(attribute := options.get(keyword), str):
+            options[keyword] = [_node_value(graph, node, attribute) for node in nodes]
+    if role == "site" and named_site_columns(options):
+        records = [graph.nodes[node] for node in nodes]
         header = Header("the graph", list(dict.fromkeys(str(name) for record in records for name in record)))
         gather_site_columns(options, header, lambda name: [record.get(name) for record in records])
-    options.setdefault("geographic", positions is not None and is_degrees(str(graph.graph.get("crs", ""))))
-    return distances, options
 
 
 def _lengths(edges: Sequence[Any], cost: str | None) -> Floats:
@@ -85,11 +118,13 @@ def _node_value(graph: Any, node: Any, attribute: str) -> Any:
     return graph.nodes[node][attribute]
 
 
-def _node_positions(graph: Any) -> Floats | None:
-    """From `x` and `y`, or `pos`. They only serve maps, so anything else under those names is passed over."""
+def _node_coordinates(graph: Any) -> Coordinates | None:
+    """From `x` and `y`, or `pos`. Anything else under those names is passed over."""
     try:
         pairs = [data.get("pos", (data.get("x"), data.get("y"))) for _, data in graph.nodes(data=True)]
         positions = as_floats(pairs, "positions")
     except InputError:
         return None
-    return positions if positions.shape[1:] == (2,) and np.isfinite(positions).any() else None
+    if positions.shape[1:] != (2,) or not np.isfinite(positions).all(axis=1).any():
+        return None
+    return Coordinates.of_geometry(positions, System.named(graph.graph.get("crs")))

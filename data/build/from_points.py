@@ -15,13 +15,19 @@ from .construction import Parts
 from .frames import Frame, is_frame, resolve_columns
 from .geometry import as_frame, geometry_of
 from .misplaced import review_places
-from .shapes import map_positions
+from .shapes import distance_unit, map_positions
 from .site_columns import named_site_columns
-from .systems import Coordinates, require_one_system
+from .systems import Coordinates, System, require_one_system
 
 
 def points_parts(
-    points: Any, *, sites: Any = None, metric: str | None = None, rounding: str = "none", **options: Any
+    points: Any,
+    *,
+    sites: Any = None,
+    metric: str | None = None,
+    rounding: str = "none",
+    crs: Any = None,
+    **options: Any,
 ) -> Parts:
     """The work of `Problem.from_points`, up to the checks that all problems share."""
     from ..distances.points import PointDistances
@@ -29,9 +35,12 @@ def points_parts(
     keywords = ("id", "x", "y", "lat", "lon", "features")
     columns = {name: value for name in keywords if (value := options.pop(name, None)) is not None}
     points, sites, metric = as_frame(points), as_frame(sites), metric and check_choice(metric, METRICS, "metric")
+    system = System.chosen(crs)
     if is_frame(points) or is_frame(sites):
-        points, sites, geographic = _unpack_points(points, sites, columns, options, metric)
-        metric = metric or ("haversine" if geographic else None)
+        points, sites, first = _unpack_points(points, sites, columns, options, metric, system)
+        metric, system = metric or ("haversine" if first.geographic else None), first.system
+    elif system is not None and system.geographic and metric != "haversine":
+        raise InputError("an array of degrees takes metric='haversine', and has the latitude first")
     elif columns:
         raise InputError(f"{', '.join(columns)} name columns, so the points must be a data frame")
     metric = metric or "euclidean"
@@ -49,7 +58,8 @@ def points_parts(
         "client_positions": map_positions(clients, on_sphere),
         "site_positions": map_positions(candidates, on_sphere),
         "geographic": on_sphere,
-        "unit": "km" if on_sphere else "",
+        "unit": distance_unit(metric, system),
+        "crs": system and system.text,
     }
     distances = PointDistances(clients, candidates, metric, check_choice(rounding, ROUNDINGS, "rounding"))
     return distances, defaults | options
@@ -66,9 +76,9 @@ def _coordinates(given: Any, metric: str, role: str) -> Floats:
 
 
 def _unpack_points(
-    points: Any, sites: Any, columns: dict[str, Any], options: dict[str, Any], metric: str | None
-) -> tuple[Any, Any, bool]:
-    """Coordinates from the frames. Their ids and the columns that `options` names are put into `options`."""
+    points: Any, sites: Any, columns: dict[str, Any], options: dict[str, Any], metric: str | None, system: System | None
+) -> tuple[Any, Any, Coordinates]:
+    """Both arrays, and the first frame's coordinates. Ids and named columns are put into `options`."""
     wanted_id, features = columns.pop("id", None), columns.pop("features", None)
     features = [features] if isinstance(features, str) else features
     wanted = AxisOptions(**columns, features=None if features is None else [str(name) for name in features])
@@ -82,7 +92,7 @@ def _unpack_points(
         id_column = frame.id_column(wanted_id if first is None or frame.named(wanted_id or "") else None)
         if options.get(f"{role}_ids") is None:
             options[f"{role}_ids"], options[f"{role}_names"] = _ids_and_names(frame, id_column, bool(wanted_id))
-        found, axes, is_map = _located(frame, wanted, first is not None, first_axes, [id_column, *jobs], metric)
+        found, axes, is_map = _located(frame, wanted, first is not None, first_axes, [id_column, *jobs], metric, system)
         if found.points.size:
             check_coordinates(found.points, "haversine" if found.geographic else "", frame.where, axes.if_projected)
         if first is not None:
@@ -91,16 +101,23 @@ def _unpack_points(
             ids = frame.ids(id_column) or numbered(len(found.points))
             review_places(found, ids, frame.label, metric, first)
         first, first_axes, given[role] = first or found, first_axes or axes, found.points
-        notes += (f"The {role}s' coordinates are from {name_some(axes.names, 8) or 'their geometry'}.",)
+        notes += (f"The {role}s' coordinates are from {name_some(axes.names, 8) or 'their geometry'}.", *frame.notes)
     resolve_columns(frames.get("client"), frames.get("client" if sites is None else "site"), options)
     if sites is None:
         options["site_names"] = options.get("client_names")
     options.setdefault("notes", notes)
-    return given["client"], given["site"], first is not None and first.geographic
+    assert first is not None
+    return given["client"], given["site"], first
 
 
 def _located(
-    frame: Frame, wanted: AxisOptions, second: bool, first_axes: Axes | None, taken: list[Any], metric: str | None
+    frame: Frame,
+    wanted: AxisOptions,
+    second: bool,
+    first_axes: Axes | None,
+    taken: list[Any],
+    metric: str | None,
+    system: System | None,
 ) -> tuple[Coordinates, Axes, bool]:
     """A frame's points, their columns (none for a geometry), and whether they are places on a map and not features.
 
@@ -119,7 +136,19 @@ def _located(
             axes = axes or frame.remaining_axes(taken)
         # Features are in the metric's own order, latitude first.
         found = Coordinates(frame.numbers(list(axes.names)), axes.geographic or (metric == "haversine" and not is_map))
+    found = found.in_system(system, frame.label)
     return found.on_sphere() if metric == "haversine" else found, axes, is_map
+
+
+def frame_points(frame: Frame, role: str, system: System | None, options: dict[str, Any]) -> Coordinates:
+    """Where a frame's rows are on a map, by its geometry or usual columns. Their ids are put into `options`."""
+    found, axes, is_map = _located(frame, AxisOptions(), False, None, [], None, system)
+    if not is_map or not found.points.size:
+        raise InputError(f"{frame.label} needs rows with a geometry, lat and lon, or x and y; {frame.listing}")
+    check_coordinates(found.points, "haversine" if found.geographic else "", frame.where, axes.if_projected)
+    if options.get(f"{role}_ids") is None:
+        options[f"{role}_ids"], options[f"{role}_names"] = _ids_and_names(frame, frame.id_column(None), False)
+    return found
 
 
 def _ids_and_names(frame: Frame, id_column: str | None, chosen: bool) -> tuple[list[str] | None, list[str] | None]:

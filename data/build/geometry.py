@@ -1,12 +1,44 @@
-"""The points of a GeoDataFrame, or of any frame with a column of shapely geometries. GeoPandas is not imported."""
+"""Shapes as points, and the geometry of a GeoDataFrame or any frame of shapely objects. GeoPandas is not imported."""
 
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
+from .checks import Where, counted
 from .frames import Frame
 from .systems import Coordinates, System
+
+#: Shapely's numbers for Polygon and MultiPolygon.
+_AREAS = (3, 6)
+
+
+def points_of(shapes: np.ndarray, label: str, notes: list[str]) -> Floats:
+    """(x, y) of each point, and of a point inside each area. NaN for any other shape."""
+    import shapely
+
+    areas = np.isin(shapely.get_type_id(shapes), _AREAS)
+    if areas.any():
+        # A centroid may lie outside its area: in the bay of a coast, or between islands.
+        shapes = np.where(areas, shapely.point_on_surface(np.where(areas, shapes, None)), shapes)  # type: ignore[call-overload]
+        notes.append(f"{label} has {counted(areas.sum(), 'area')}; a point inside each stands for it.")
+    points, single = np.full((len(shapes), 2), np.nan), shapely.get_num_coordinates(shapes) == 1
+    points[single] = shapely.get_coordinates(shapes[single])
+    return points
+
+
+def require_points(points: Floats, shapes: np.ndarray, where: Where) -> None:
+    """Raise for the first of these shapes that `points_of` could not place."""
+    if (unplaced := np.isnan(points).any(axis=1)).any():
+        shape = shapes[row := int(unplaced.argmax())]
+        raise unusable_shape(where(row), None if shape is None or shape.is_empty else shape.geom_type)
+
+
+def unusable_shape(place: str, kind: str | None) -> InputError:
+    advice = "; give a street network as GraphML or as a table of edges" * ("Line" in str(kind))
+    found = f"is a {kind}" if kind else "is missing"
+    return InputError(f"{place}: the geometry {found}, and only points and areas are read{advice}")
 
 
 def as_frame(value: Any) -> Any:
@@ -15,7 +47,7 @@ def as_frame(value: Any) -> Any:
 
 
 def geometry_of(frame: Frame, required: bool) -> Coordinates | None:
-    """The frame's points, if it has a geometry. Other shapes are refused where the frame has nothing else to go by."""
+    """The frame's geometry as points. Unless `required`, it has other coordinates, which go before all but points."""
     active = getattr(frame.frame, "active_geometry_name", None)
     names = [str(active)] if isinstance(active, str) else frame.names
     name = next((name for name in names if len(frame.frame) and _holds_shapes(frame.values(name))), None)
@@ -25,16 +57,10 @@ def geometry_of(frame: Frame, required: bool) -> Coordinates | None:
 
     column = frame.values(name)
     shapes = column.to_numpy(object, na_value=None)
-    if not (is_point := shapely.get_num_coordinates(shapes) == 1).all():
-        if not required:
-            return None
-        row = int(is_point.argmin())
-        found = "is missing" if shapes[row] is None or shapes[row].is_empty else f"is a {shapes[row].geom_type}"
-        raise InputError(
-            f"{frame.where(row)}: the geometry {found}, and only points are read; "
-            "for areas, use frame.set_geometry(frame.centroid)"
-        )
-    points = np.ascontiguousarray(shapely.get_coordinates(shapes))
+    if not required and (shapely.get_num_coordinates(shapes) != 1).any():
+        return None
+    points = points_of(shapes, frame.label.capitalize(), frame.notes)
+    require_points(points, shapes, frame.where)
     return Coordinates.of_geometry(points, System.named(getattr(column.array, "crs", None)))
 
 

@@ -55,7 +55,7 @@ def _origin_is_remote(others: Floats, geographic: bool) -> bool:
     if geographic:
         # 0, 0 is open sea. Only a lattice has it on purpose, and that has more points on the equator or the meridian.
         on_lattice = (others == 0).any(axis=0).all()
-        return not on_lattice and _km(_on_globe(others), _on_globe(np.zeros((1, 2)))).min() > FAR * LEAST_RADIUS_KM
+        return not on_lattice and _km(on_globe(others), on_globe(np.zeros((1, 2)))).min() > FAR * LEAST_RADIUS_KM
     # The origin of a map grid lies outside the map, though not far outside a map of the whole country.
     return len(others) > 2 and np.hypot(*others.T).min() > max(GRID_ORIGIN, np.ptp(others, axis=0).max())
 
@@ -72,16 +72,16 @@ def _look_like_degrees(points: Floats) -> bool:
 
 def _warn_about_slips(points: Floats, group: Floats, ids: Sequence[str], label: str) -> None:
     """A point far from the group, which one slip of the hand would put in its midst."""
-    around = _on_globe(group)
+    around = on_globe(group)
     middle = np.median(around, axis=0)
     if not middle.any():
         return
     middle /= np.linalg.norm(middle)
     radius = max(float(np.quantile(_km(around, middle), 0.75, method="lower")), LEAST_RADIUS_KM)
-    far = np.flatnonzero(_km(_on_globe(points), middle) > FAR * radius)
+    far = np.flatnonzero(_km(on_globe(points), middle) > FAR * radius)
     for slip, undo in SLIPS.items():
         mended = points[far] @ undo
-        if (fits := (_km(_on_globe(mended), middle) <= 2 * radius) & (np.abs(mended[:, 0]) <= 90)).any():
+        if (fits := (_km(on_globe(mended), middle) <= 2 * radius) & (np.abs(mended[:, 0]) <= 90)).any():
             strays = name_some([ids[k] for k in far[fits]])
             warn(f"{label} puts {strays} far from the other places, and may have {slip}")
             return
@@ -96,7 +96,7 @@ def _warn_about_distant_sites(sites: Floats, clients: Floats, label: str) -> Non
         warn(f"{label} puts every site far from the clients; are both in one coordinate system and one unit?")
 
 
-def _on_globe(points: Floats) -> Floats:
+def on_globe(points: Floats) -> Floats:
     """Unit vectors, which have a middle even across the antimeridian."""
     latitudes, longitudes = np.radians(points.T)
     rings = np.cos(latitudes)

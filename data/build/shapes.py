@@ -20,9 +20,10 @@ def map_positions(points: Floats, geographic: bool) -> Floats | None:
     return None if points.shape[1] > 2 else points[:, ::-1].copy() if geographic else points
 
 
-def is_degrees(crs: str) -> bool:
-    """Whether the coordinate system of this name is one of longitude and latitude."""
-    return (system := System.named(crs)) is not None and system.geographic
+def distance_unit(metric: str, system: System | None) -> str:
+    if metric == "haversine":
+        return "km"
+    return system.unit if system is not None and metric in ("euclidean", "manhattan") else ""
 
 
 def require_room_for_matrix(n_clients: int, n_sites: int) -> None:

@@ -1,5 +1,6 @@
 """Coordinate reference systems, as pyproj knows them. It is imported only for an input that names one."""
 
+import math
 import re
 import warnings
 from dataclasses import dataclass
@@ -47,6 +48,21 @@ class System:
                 return System(crs) if crs.is_geographic or crs.is_projected else None
         return None
 
+    @staticmethod
+    def chosen(name: Any) -> "System | None":
+        """The system of the option `crs`, which must be known if it is given."""
+        if (system := System.named(name)) is None and name is not None:
+            raise InputError(
+                f"{option('crs', name)} is no known system of map coordinates; give one such as EPSG:27700"
+            )
+        return system
+
+    @property
+    def text(self) -> str:
+        """Its code, or else its WKT: what `named` takes."""
+        code = self.crs.to_authority(min_confidence=100)
+        return ":".join(code) if code else self.crs.to_wkt()
+
     def __str__(self) -> str:
         code = self.crs.to_authority(min_confidence=100)
         return f"{':'.join(code)} ({self.crs.name})" if code else repr(self.crs.name)
@@ -55,26 +71,41 @@ class System:
     def geographic(self) -> bool:
         return self.crs.is_geographic
 
+    @property
+    def in_plain_degrees(self) -> bool:
+        """Whether it counts degrees, and from Greenwich."""
+        return (
+            self.geographic
+            and math.isclose(self.unit_size, math.radians(1), rel_tol=1e-5)
+            and not self.crs.prime_meridian.longitude
+        )
+
+    @property
+    def unit(self) -> str:
+        """What a projected system's distances are in, if that has a short name."""
+        name = self.crs.axis_info[0].unit_name.lower()
+        return {"metre": "m", "meter": "m", "kilometre": "km"}.get(name, "ft" * ("foot" in name))
+
     def degrees(self, points: Floats) -> Floats:
         """The points as (longitude, latitude). Degrees from Greenwich stay as they are, whatever their datum."""
-        if self.geographic and np.isclose(self._unit, np.radians(1)) and not self.crs.prime_meridian.longitude:
+        if self.in_plain_degrees:
             return points
         # Rounding to a centimetre keeps the last bits of PROJ's arithmetic out of the fingerprint.
-        return self._transformed(points, GPS).round(7)
+        return self.transformed(points, GPS).round(7)
 
     def agrees_with(self, other: "System", points: Floats) -> bool:
         """Whether these points of this projected system have the same numbers in the other."""
         probes = _probes(points)
-        moved = 0.0 if self.crs == other.crs else np.abs(self._transformed(probes, other.crs) - probes).max()
-        return bool(moved * self._unit <= SAME_PLACE)
+        moved = 0.0 if self.crs == other.crs else np.abs(self.transformed(probes, other.crs) - probes).max()
+        return bool(moved * self.unit_size <= SAME_PLACE)
 
     def warn_about_distortion(self, points: Floats, label: str) -> None:
         """Compare a short step east and one north, at some of the points, with their length on the ground."""
         probes, step, earth = _probes(points), 100.0, self.crs.geodetic_crs
-        earth = earth if np.isclose(System(earth)._unit, np.radians(1)) else GPS
-        start, *ends = (self._transformed(probes + way, earth) for way in ([0, 0], [step, 0], [0, step]))
+        earth = earth if np.isclose(System(earth).unit_size, np.radians(1)) else GPS
+        start, *ends = (self.transformed(probes + way, earth) for way in ([0, 0], [step, 0], [0, step]))
         ground = np.concatenate([self.crs.get_geod().inv(*start.T.tolist(), *end.T.tolist())[2] for end in ends])
-        errors = np.abs(step * self._unit / ground[ground > 0] - 1)
+        errors = np.abs(step * self.unit_size / ground[ground > 0] - 1)
         if (worst := errors.max(initial=0)) > MOST_DISTORTION:
             warn(
                 f"{label} is in {self}, which distorts distances here by up to {worst:.0%}; "
@@ -82,11 +113,11 @@ class System:
             )
 
     @property
-    def _unit(self) -> float:
+    def unit_size(self) -> float:
         """In metres or radians."""
         return self.crs.axis_info[0].unit_conversion_factor
 
-    def _transformed(self, points: Floats, target: Any) -> Floats:
+    def transformed(self, points: Floats, target: Any) -> Floats:
         import pyproj
 
         try:
@@ -111,6 +142,24 @@ class Coordinates:
             return Coordinates(system.degrees(points)[:, ::-1].copy(), True, system)
         return Coordinates(points, False, system)
 
+    def in_system(self, target: System | None, label: str) -> "Coordinates":
+        """Reprojected to the target, if there is one. An x and y without a system are taken to be in it already."""
+        if target is None:
+            return self
+        if self.points.shape[1] != 2:
+            raise InputError(f"{option('crs')} is for two coordinates on a map, and {label} has {self.points.shape[1]}")
+        source, points = self.system or target, self.points
+        if self.geographic:
+            source, points = source if source.in_plain_degrees else gps(), points[:, ::-1]
+        if source.crs != target.crs:
+            known = np.isfinite(points).all(axis=1)
+            # Rounding to about a millimetre keeps the last bits of PROJ's arithmetic out of the fingerprint.
+            points = source.transformed(points, target.crs).round(8 if target.geographic else 3)
+            if not np.isfinite(points[known]).all():
+                raise InputError(f"{label} has points that cannot be converted from {source} to {target}")
+            points[~known] = np.nan
+        return Coordinates.of_geometry(points, target)
+
     def on_sphere(self) -> "Coordinates":
         """For great-circle distances: x is the longitude, and a known projection is undone."""
         if self.geographic:
@@ -121,14 +170,20 @@ class Coordinates:
         return Coordinates(self.system.degrees(self.points)[:, ::-1].copy(), True, self.system)
 
 
+def gps() -> System:
+    import pyproj
+
+    return System(pyproj.CRS(GPS))
+
+
 def require_one_system(clients: Coordinates, sites: Coordinates, label: str) -> None:
     """Distances between numbers of two systems mean nothing. `label` names the sites' file or frame."""
     ours, theirs, sphere = clients.system, sites.system, option("metric", "haversine")
     alike = clients.geographic == sites.geographic
     if ours and theirs and not (alike and (clients.geographic or theirs.agrees_with(ours, sites.points))):
         raise InputError(
-            f"the clients are in {ours} and {label} is in {theirs}: put both in one system, "
-            f"or give {sphere} for great-circle km"
+            f"the clients are in {ours} and {label} is in {theirs}: put both in one system "
+            f"by naming it with {option('crs')}, or give {sphere} for great-circle km"
         )
     if not alike:
         plane = sites.system if clients.geographic else clients.system

@@ -3,6 +3,8 @@
 from itertools import compress, islice
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Floats, Ints
 from ..build.by_place import chosen_sites
 from ..build.checks import counted
@@ -38,8 +40,11 @@ def complete(draft: Draft, options: Options, source: dict[str, Any], all_served:
     if options.rounding not in (None, "none") and not draft.stated:
         draft.notes.append(f"Distances are rounded: {options.rounding}.")
     table_notes = [note for records in (*clients.records, *sites.records) for note in records.table.notes]
-    # One map cannot hold both degrees and projected coordinates.
-    mixed = clients.positions is not None and clients.geographic != sites.geographic
+    # One map cannot hold the coordinates of two systems.
+    mixed = clients.positions is not None and (clients.geographic != sites.geographic or _systems_differ(draft))
+    system = clients.system or (None if mixed else sites.system)
+    if options.crs and system is None:
+        raise InputError(f"{option('crs')} has nothing to apply to: {draft.label} has no coordinates on a map")
     return assemble(
         draft.distances,
         weights=weights,
@@ -61,10 +66,19 @@ def complete(draft: Draft, options: Options, source: dict[str, Any], all_served:
         client_positions=clients.positions,
         site_positions=None if mixed else sites.positions,
         geographic=sites.geographic if clients.positions is None else clients.geographic,
+        crs=system and system.text,
         unit=draft.unit,
         notes=tuple(dict.fromkeys([*draft.notes, *table_notes])),
         source=source,
     )
+
+
+def _systems_differ(draft: Draft) -> bool:
+    ours, sites = draft.clients.system, draft.sites
+    if sites.geographic or ours is None or sites.system is None or sites.positions is None:
+        return False
+    known = sites.positions[np.isfinite(sites.positions).all(axis=1)]
+    return len(known) > 0 and not sites.system.agrees_with(ours, known)
 
 
 def _check_named_columns(draft: Draft, options: Options) -> None:

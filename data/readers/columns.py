@@ -53,10 +53,23 @@ class Table(Header):
     @staticmethod
     def from_records(label: str, records: Sequence[Mapping[str, str]], row_word: str, decimal: str | None) -> "Table":
         names = list(dict.fromkeys(chain.from_iterable(records)))
-        table = Table(Grid(label, iter(()), row_word=row_word), Dialect(decimal=decimal), names)
-        columns = [JOINT.join(record.get(name, "").replace(JOINT, "\ufffd") for record in records) for name in names]
-        table.blocks = [Block(columns, np.arange(1, len(records) + 1))] if records else []
+        columns = {name: [record.get(name, "") for record in records] for name in names}
+        return Table.from_columns(label, columns, len(records), row_word, decimal)
+
+    @staticmethod
+    def from_columns(
+        label: str, columns: Mapping[str, Sequence[str]], n_rows: int, row_word: str, decimal: str | None
+    ) -> "Table":
+        """From a format that keeps its names apart from its data, so that the header is never in doubt."""
+        table = Table(Grid(label, iter(()), row_word=row_word), Dialect(decimal=decimal), list(columns))
+        joined = [JOINT.join(cell.replace(JOINT, "\ufffd") for cell in cells) for cells in columns.values()]
+        table.blocks = [Block(joined, np.arange(1, n_rows + 1))] if n_rows else []
         return table
+
+    @property
+    def has_header(self) -> bool:
+        """Whether the names came from the file, and were not made up."""
+        return self.top is not None or not self.headless
 
     def headed(self) -> "Table":
         """This table, or if its first row is data, the same with that row and with made-up names."""

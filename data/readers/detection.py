@@ -14,6 +14,7 @@ from .geojson import is_json, opening_text
 from .matrix import labels_both_axes
 from .options import Options
 from .points import plain_axes
+from .routers import is_router_answer
 from .workbook import is_workbook
 
 
@@ -23,7 +24,7 @@ def detect_by_opening(data: bytes, name: str, options: Options) -> str | None:
     if is_workbook(data):
         return None
     if is_json(data):
-        return "geojson"
+        return "router" if is_router_answer(data) else "geojson"
     if re.match(rb"<(\?xml|!--|!DOCTYPE|(\w+:)?graphml|html)", opening, re.IGNORECASE):
         if b"graphml" not in opening.lower():
             raise InputError(f"{name} is XML or HTML, but not GraphML; save a table as CSV or xlsx")

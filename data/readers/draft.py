@@ -21,3 +21,7 @@ class Draft:
     #: What a benchmark file states, as keywords of `assemble`.
     stated: dict[str, Floats] = field(default_factory=dict)
     p: int | None = None
+    #: The file has no ids, so a side file may name its places in their order.
+    by_order: bool = False
+    #: Such a file's clients are also its sites.
+    same_places: bool = False

@@ -19,6 +19,7 @@ from .options import Options
 from .pairs import read_edges, read_pairs
 from .point_tables import PointTable
 from .points import has_coordinates, read_points
+from .routers import read_router_answer
 from .table import parse_table
 
 
@@ -31,10 +32,14 @@ class Source:
     options: Options
     #: The file of candidate sites. It is joined by id afterwards, unless the reader takes it away.
     sites: PointTable | None = None
+    #: What a GIS or Parquet file holds.
+    layer: PointTable | None = None
 
     @cached_property
     def table(self) -> Table:
         """The file as a table. The bytes are let go, since a long table would hold its size twice."""
+        if self.layer is not None:
+            return self.layer.table
         data, self.data = self.data, b""
         return parse_table(data, self.name, self.options.dialect, self.options.columns)
 
@@ -58,6 +63,12 @@ def _geojson(source: Source) -> Draft:
     return _points(source, PointTable(*parse_geojson(source.data, source.name, source.options.dialect, True)))
 
 
+def _layer(source: Source) -> Draft:
+    if source.layer is None or source.layer.geometry is None:
+        raise InputError(f"{source.name} is no Shapefile, GeoPackage, FlatGeobuf or GeoParquet file with a geometry")
+    return _points(source, source.layer)
+
+
 def _benchmark(format: str, source: Source) -> Draft:
     text = benchmark_text(source.data, source.options.encoding)
     return read_benchmark_draft(text, source.name, format, source.options)
@@ -77,6 +88,8 @@ FORMATS = {
     "edges": Format({*_TABLE, "site", "cost", "directed"}, lambda s: read_edges(s.table.headed(), s.options)),
     "graphml": Format({*_AXES, "cost", "directed"}, lambda s: read_graphml(s.data, s.name, s.options)),
     "geojson": Format({"encoding", "decimal", "id", "metric"}, _geojson),
+    "gis": Format({"encoding", "decimal", "id", "metric"}, _layer),
+    "router": Format({"encoding", "cost"}, lambda s: read_router_answer(s.data, s.name, s.options)),
     **{name: Format({"encoding", "instance", "metric"}, partial(_benchmark, name)) for name in BENCHMARK_FORMATS},
     "warehouse": Format({"encoding"}, partial(_cost_benchmark, read_warehouse)),
     "ufllib": Format({"encoding"}, partial(_cost_benchmark, read_ufllib)),

@@ -1,20 +1,25 @@
-"""GeoJSON points, as a table of their properties and an array of their coordinates."""
+"""GeoJSON features, as a table of their properties and an array of their coordinates."""
 
 import json
 import math
 import re
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..build.checks import check_coordinates, warn
+from ..build.extras import gis_module
+from ..build.geometry import points_of, unusable_shape
 from ..build.systems import Coordinates, System
 from ..errors import InputError
 from .columns import Table
 from .decoding import choose_encoding, require_room
 from .grid import Dialect
 from .numerals import EXACT
+
+_AREAS = ("Polygon", "MultiPolygon")
 
 
 class _Number(str):
@@ -31,26 +36,49 @@ def is_json(data: bytes) -> bool:
     return bool(re.match(rb'((//|```).*\s*)?(\{\s*["}]|\[\s*[\[{])', opening_text(data)))
 
 
-def parse_geojson(data: bytes, name: str, dialect: Dialect, points_only: bool) -> tuple[Table, Coordinates]:
-    """The properties and the points. Unless `points_only`, another kind of feature is at NaN."""
+def load_json(data: bytes, name: str, encoding: str | None, notes: list[str], **parsers: Any) -> Any:
     require_room(len(data), name, growth=16)
-    notes = list[str]()
     try:
-        text = data.decode(choose_encoding(data, name, dialect.encoding, notes))
-        document = json.loads(text, parse_int=_Number, parse_float=_Number, parse_constant=_Number, strict=False)
+        text = data.decode(choose_encoding(data, name, encoding, notes))
+        return json.loads(text, strict=False, **parsers)
     except json.JSONDecodeError as error:
         raise InputError(f"{name}, line {error.lineno}: this is not valid JSON ({error.msg})") from error
     except RecursionError:
-        raise InputError(f"{name} is nested too deeply to be GeoJSON") from None
+        raise InputError(f"{name} is nested too deeply to be read") from None
+
+
+def parse_geojson(data: bytes, name: str, dialect: Dialect, points_only: bool) -> tuple[Table, Coordinates]:
+    """The properties, and a point for each point or area. Unless `points_only`, any other feature is at NaN."""
+    notes, parsers = list[str](), dict.fromkeys(("parse_int", "parse_float", "parse_constant"), _Number)
+    document = load_json(data, name, dialect.encoding, notes, **parsers)
     features = _features(document, name)
     table = Table.from_records(name, [_properties(feature) for feature in features], "feature", dialect.decimal)
     table.notes.extend(notes)
     points = np.array([_point(feature, f"{name}, feature {k + 1}", points_only) for k, feature in enumerate(features)])
+    _place_areas(features, points, table, points_only)
     places = _in_system(points, document.get("crs"), name)
     remedy = 'name their system in the file, as in "crs": {"type": "name", "properties": {"name": "EPSG:27700"}}'
     metric = "haversine" if places.geographic else ""
     check_coordinates(np.where(np.isnan(points), 0, places.points), metric, table.where, remedy)
     return table, places
+
+
+def _place_areas(features: list[dict[str, Any]], points: Floats, table: Table, required: bool) -> None:
+    """Put a point inside each area into `points`. A side file that is joined by id can do without."""
+    geometries = {k: features[k].get("geometry") for k in np.flatnonzero(np.isnan(points[:, 0])).tolist()}
+    areas = {k: shape for k, shape in geometries.items() if isinstance(shape, dict) and shape.get("type") in _AREAS}
+    if not areas or not (required or find_spec("shapely")):
+        return
+    shapely, rows = gis_module("shapely", f"reading the areas of {table.label}"), list(areas)
+    # The numbers were kept as text.
+    texts = [json.dumps(area.get("coordinates")).replace('"', "") for area in areas.values()]
+    texts = [
+        f'{{"type": "{areas[row]["type"]}", "coordinates": {text}}}' for row, text in zip(rows, texts, strict=True)
+    ]
+    points[rows] = points_of(shapely.from_geojson(texts, on_invalid="ignore"), table.label, table.notes)
+    if required and (unplaced := np.isnan(points[:, 0])).any():
+        row = int(unplaced.argmax())
+        raise InputError(f"{table.where(row)}: the coordinates are not the closed rings of a {areas[row]['type']}")
 
 
 def _in_system(points: Floats, crs: Any, name: str) -> Coordinates:
@@ -98,11 +126,8 @@ def _point(feature: dict[str, Any], place: str, required: bool) -> tuple[float, 
     if kind == "MultiPoint" and isinstance(position, list) and len(position) == 1:
         kind, position = "Point", position[0]
     if kind != "Point":
-        if required:
-            found = f"is a {kind}" if kind else "is missing"
-            raise InputError(
-                f"{place}: the geometry {found}, and only points are read; for areas, export the centroids"
-            )
+        if required and kind not in _AREAS:
+            raise unusable_shape(place, kind)
         return math.nan, math.nan
     try:
         x, y = (float(value) if isinstance(value, str) else math.nan for value in position[:2])  # type: ignore[index]

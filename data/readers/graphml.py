@@ -1,7 +1,7 @@
 """GraphML, as OSMnx and networkx write it. It is streamed, since a city's street shapes would not fit as a tree."""
 
 import io
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Ints
 from ..build.column_names import COST
 from ..build.router_habits import warn_about_rivals
-from ..build.shapes import is_degrees, map_positions, network_distances
+from ..build.shapes import network_distances
+from ..build.systems import Coordinates, System
 from ..errors import InputError
 from ..ids import first_repeat, locate_all
 from ..wording import option
@@ -73,8 +74,12 @@ def _nodes(graph: _Graph, name: str, options: Options) -> Places:
     nodes = Places.rows_of(table, graph.ids)
     if (axes := options.axes.find_in_second(table)) is None:
         return nodes
-    positions = map_positions(PointTable(table).coordinates(axes, required=False), axes.geographic)
-    return replace(nodes, positions=positions, geographic=axes.geographic or is_degrees(graph.about.get("crs", "")))
+    points = PointTable(table).coordinates(axes, required=False)
+    if axes.geographic or points.shape[1] != 2:
+        return nodes.at(Coordinates(points, axes.geographic).in_system(options.system, name))
+    return nodes.at(
+        Coordinates.of_geometry(points, System.named(graph.about.get("crs"))).in_system(options.system, name)
+    )
 
 
 def _parse(data: bytes, name: str) -> _Graph:

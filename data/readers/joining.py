@@ -1,16 +1,16 @@
-"""Joins the files of --clients and --sites to a problem by id, never by position."""
+"""Joins the files of --clients and --sites to a problem by id, and by order only where the input has no ids."""
 
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..build.checks import counted, warn
+from ..arrays import Ints
+from ..build.checks import counted, fit_degrees, warn
 from ..build.column_names import ID, WEIGHT
-from ..build.shapes import map_positions
+from ..build.snapping import NEAR_METRES, in_space
 from ..errors import InputError, name_some
-from ..ids import id_key, locate, locate_all
+from ..ids import id_key, locate, locate_all, numbered
 from .columns import Table
 from .draft import Draft
 from .options import NO_COLUMN, Options
@@ -22,6 +22,8 @@ from .point_tables import PointTable
 def join_clients(draft: Draft, side: PointTable, options: Options) -> None:
     """Give the clients the columns of `side`. It must list them all, except on a network, where it picks them."""
     draft.clients, listed = _join(draft.clients, side, options, "client", draft)
+    if draft.same_places:
+        draft.sites = draft.clients
     if len(listed) == len(draft.clients.ids):
         return
     if not draft.is_network:
@@ -61,7 +63,7 @@ def _placed_like(places: Places, others: Places) -> Places:
         return places
     found = locate(places.ids, others.ids)
     positions = np.where(found[:, None] >= 0, others.positions[found], np.nan)
-    return replace(places, positions=positions, geographic=others.geographic)
+    return replace(places, positions=positions, geographic=others.geographic, system=others.system)
 
 
 def _join(places: Places, side: PointTable, options: Options, role: str, draft: Draft) -> tuple[Places, Ints]:
@@ -71,7 +73,13 @@ def _join(places: Places, side: PointTable, options: Options, role: str, draft: 
     if len(table.names) == 1 and table.top is not None and id_key(table.names[0]) in known:
         table = table.with_top_as_data()
         side = PointTable(table)
-    name = _id_column(table, known, [options.site if role == "site" else None, options.id, places.id_column])
+    if (
+        draft.by_order
+        and list(places.ids) == numbered(len(places.ids))
+        and (ordered := _in_order(places, side, options, role, draft))
+    ):
+        return ordered, np.arange(len(ordered.ids))
+    name = joining_column(places, table, options, role)
     kind = "node" if draft.is_network else role
     complaint = f"column {name!r} of {table.label} has ids that are not {kind}s of {draft.label}"
     ids = unique_ids(table, table.names.index(name))
@@ -79,11 +87,53 @@ def _join(places: Places, side: PointTable, options: Options, role: str, draft: 
     owners = locate_all(ids, places.ids, complaint)
     draft.notes.append(f"{table.label} was joined to the {role}s by its column {name!r}.")
     places = replace(places, records=[Records(table, owners), *places.records])
-    if places.positions is None and (found := _positions(side, options)) is not None:
-        positions = np.full((len(places.ids), 2), np.nan)
-        positions[owners] = found[0]
-        places = replace(places, positions=positions, geographic=found[1])
+    if draft.by_order:
+        _require_same_points(places.only(owners), side, options, draft.label)
+    if places.positions is None and (found := side.on_map(options)) is not None:
+        points = np.full((len(places.ids), 2), np.nan)
+        points[owners] = found.points
+        places = places.at(replace(found, points=points))
     return places, np.sort(owners)
+
+
+def _in_order(places: Places, side: PointTable, options: Options, role: str, draft: Draft) -> Places | None:
+    """The side file's rows as the places, unless its ids are their numbers."""
+    named, label = side.places(options, second=True), side.table.label
+    if named.id_column is not None and set(named.ids) <= set(places.ids):
+        return None
+    if len(named.ids) != len(places.ids):
+        raise InputError(
+            f"{label} has {counted(len(named.ids), 'row')} and {draft.label} {counted(len(places.ids), role)}, "
+            "which have no ids: list them all in the order of the request, or by their numbers from 1"
+        )
+    _require_same_points(places, side, options, draft.label)
+    draft.notes.append(f"The rows of {label} are the {role}s of {draft.label}, in their order.")
+    found = side.on_map(options) or places.coordinates
+    return named if found is None else named.at(found)
+
+
+def _require_same_points(places: Places, side: PointTable, options: Options, main: str) -> None:
+    """A table that was sorted after the request no longer has its order. Coordinates in both files show that."""
+    from scipy.spatial import KDTree
+
+    found, routed = side.on_map(options), places.coordinates
+    if found is None or routed is None or not (found.system or fit_degrees(*found.on_sphere().points.T)):
+        return
+    ours, theirs = in_space(found.on_sphere())[0], in_space(routed.on_sphere())[0]
+    rows = np.flatnonzero(np.isfinite(ours + theirs).all(axis=1))
+    own, nearest = np.linalg.norm(ours - theirs, axis=1)[rows], KDTree(theirs[rows]).query(ours[rows])[0]
+    # The router moved each point to a road, so another's may be a little nearer.
+    if len(strays := rows[own > 2 * nearest + NEAR_METRES]):
+        fault = f"{side.table.where(int(strays[0]))} lies at another place of {main} than its own"
+        if 2 * len(strays) > len(rows):
+            raise InputError(f"{fault}, as do most rows; list them in the order of the request")
+        warn(f"{fault} ({len(strays):,} in all); are the rows in the order of the request?")
+
+
+def joining_column(places: Places, table: Table, options: Options, role: str) -> str:
+    """The column of a side file that holds the ids of these places."""
+    preferred = [options.site if role == "site" else None, options.id, places.id_column]
+    return _id_column(table, {id_key(name) for name in places.ids}, preferred)
 
 
 def _id_column(table: Table, known: set[str], preferred: list[str | None]) -> str:
@@ -102,14 +152,6 @@ def _id_column(table: Table, known: set[str], preferred: list[str | None]) -> st
     best = max(likely, key=matches)
     # Any column of small whole numbers holds some ids by chance, so an unlikely one must hold nothing else.
     return best if matches(best) else next((name for name in others if matches(name) == min(table.n_rows, 2000)), best)
-
-
-def _positions(side: PointTable, options: Options) -> tuple[Floats | None, bool] | None:
-    if side.geometry is not None:
-        return map_positions(side.geometry.points, side.geometry.geographic), side.geometry.geographic
-    if (axes := options.axes.find_in_second(side.table)) is None or options.features:
-        return None
-    return map_positions(side.coordinates(axes, required=False), axes.geographic), axes.geographic
 
 
 def _others(places: Places, listed: Ints) -> list[str]:

@@ -35,7 +35,7 @@ def read_matrix(table: Table, options: Options) -> Draft:
         names = name_some([table.names[k] for k in remarks])
         warn(f"{table.label}: these columns hold no numbers, so they are no sites: {names}")
         columns = [k for k in columns if k not in remarks]
-    if table.top is not None:
+    if table.has_header:
         columns = _without_bookkeeping(table, columns, id_column or 0, client_ids)
     if not columns:
         raise InputError(f"{table.label} has no columns of costs; {table.listing}")
@@ -80,6 +80,8 @@ def _without_bookkeeping(table: Table, columns: list[int], id_column: int, clien
 
 def _settle_header(table: Table, options: Options) -> Table:
     """A first row of numbers may be the ids of sites, or the costs of the first client."""
+    if table.top is None:
+        return table
     columns = _filled_columns(table)
     corner, *rest = (table.names[k] for k in columns)
     is_cost = [is_number(cell) or cell.lower() in MISSING for cell in rest]
@@ -120,7 +122,7 @@ def _id_column(table: Table, options: Options) -> int | None:
         return columns[1]
     if not corner or stem_key(corner) in ID or not _holds_costs(table, first) or labels_both_axes(table):
         return first
-    if table.top is None:
+    if not table.has_header:
         return None
     if stem_key(table.names[columns[-1]]) in ID and not _holds_costs(table, columns[-1]):
         return columns[-1]
@@ -139,7 +141,7 @@ def _id_column(table: Table, options: Options) -> int | None:
 def _counts_before_ids(table: Table, first: int, second: int, joined: bool) -> bool:
     """Whether the first column only numbers the rows, and the second names them."""
     corner, name = table.names[first], table.names[second]
-    if table.top is None or not _holds_costs(table, first) or (corner and not is_bookkeeping(corner)):
+    if not table.has_header or not _holds_costs(table, first) or (corner and not is_bookkeeping(corner)):
         return False
     if _holds_only_text(table, second):
         # Stored results know such rows by their numbers. A file of clients will not, if the numbers have no name.
@@ -186,7 +188,7 @@ def _costs(table: Table, columns: list[int]) -> Floats:
 
 
 def _site_ids(table: Table, columns: list[int]) -> list[str]:
-    if table.top is None:
+    if not table.has_header:
         return numbered(len(columns))
     ids = [table.names[k] for k in columns]
     if "" in ids:

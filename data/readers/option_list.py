@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any
 
 FORMAT_NAMES = (
-    "points, matrix, od, edges, graphml, geojson, tsplib, orlib, orlib-cap, lorena, birch, warehouse or ufllib"
+    "points, matrix, od, edges, graphml, geojson, gis, router, "
+    "tsplib, orlib, orlib-cap, lorena, birch, warehouse or ufllib"
 )
 #: The forms that the command hands over as something other than text. An option with the form "" is a switch.
 TYPES: dict[str, Any] = {"": bool, "K": int, "D": float, "COL=LEAST..MOST": list[str], "COL=MOST": list[str]}
@@ -32,6 +33,9 @@ class OptionList:
     sites: str | None = _file("FILE", "Candidate sites, or their attributes, by id.")
     clients: str | None = _file("FILE", "Clients' attributes, joined by id.")
     sheet: str | None = _file("NAME", "The sheet of a workbook.")
+    layer: str | None = _file("NAME", "The layer of a GeoPackage or a zip archive.")
+    crs: str | None = _file("CODE", "The coordinate system to use, such as EPSG:27700. It also states a table's.")
+    snap: str | None = _file("WHICH", "Move clients, sites, both or none to a network's nodes. By default, detected.")
     encoding: str | None = _file("NAME", "Text encoding, such as cp1252.")
     separator: str | None = _file("CHAR", "What separates the columns.")
     decimal: str | None = _file("CHAR", "The decimal mark: a point or a comma.")
@@ -44,7 +48,7 @@ class OptionList:
     weight: str | None = _column("COL", "Multiplies a client's distance.")
     load: str | None = _column("COL", "What a client takes of a capacity, if not its weight.")
     site: str | None = _column("COL", "In an od table, the site.")
-    cost: str | None = _column("COL", "The cost of a pair, or the length of an edge.")
+    cost: str | None = _column("COL", "The cost of a pair, the length of an edge, or a router's measure.")
     metric: str | None = _rule("NAME", "euclidean, sqeuclidean, manhattan, cosine or haversine.")
     rounding: str | None = _rule("RULE", "none, floor, nearest or ceil. By default, the format's convention.")
     directed: bool | None = _rule("", "Edges are one-way.")

@@ -11,6 +11,7 @@ from ..build.checks import check_choice, check_distance_limit
 from ..build.column_names import AxisOptions
 from ..build.column_rules import parse_budgets, parse_quotas
 from ..build.site_columns import named_site_columns
+from ..build.systems import System
 from ..distances.base import ROUNDINGS
 from ..distances.metrics import METRICS
 from ..errors import InputError
@@ -38,6 +39,10 @@ class Options(OptionList):
     @property
     def dialect(self) -> Dialect:
         return Dialect(self.encoding, self.separator, self.decimal, self.sheet, shared=bool(self.sites or self.clients))
+
+    @property
+    def system(self) -> System | None:
+        return System.chosen(self.crs)
 
     @property
     def axes(self) -> AxisOptions:
@@ -72,10 +77,12 @@ def split_list(text: str) -> list[str]:
 def _checked(name: str, form: str, value: Any) -> Any:
     """The value in the form that the readers take, which is also a JSON value."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if choices := {"rounding": ROUNDINGS, "metric": METRICS}.get(name):
+    if choices := {"rounding": ROUNDINGS, "metric": METRICS, "snap": ("clients", "sites", "both", "none")}.get(name):
         return check_choice(value, choices, name)
     if name in ("per", "budget"):
         return [str(rule) for rule in (parse_quotas(value) if name == "per" else parse_budgets(value))] or None
+    if name == "crs" and (system := System.chosen(value)):
+        return value if isinstance(value, str) else system.text
     if form == "D":
         return None if (limit := check_distance_limit(value)) == float("inf") else limit
     if form == "K" and is_number and isinstance(value, numbers.Integral):

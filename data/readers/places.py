@@ -8,6 +8,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..build.checks import Where, check_amounts, one_text_each, one_value_each
 from ..build.flags import read_flags
+from ..build.shapes import map_positions
+from ..build.systems import Coordinates, System
 from ..errors import InputError
 from ..wording import option
 from .cell_faults import FAULT, explain_fault
@@ -63,10 +65,22 @@ class Places:
     id_column: str | None = None
     #: What the places are called, where their ids are row numbers.
     names: Sequence[str] | None = None
+    system: System | None = None
 
     @staticmethod
     def rows_of(table: Table, ids: Sequence[str], id_column: str | None = None) -> "Places":
         return Places(ids, [Records(table, np.arange(len(ids)))], id_column=id_column)
+
+    def at(self, found: Coordinates) -> "Places":
+        positions = map_positions(found.points, found.geographic)
+        return replace(self, positions=positions, geographic=found.geographic, system=found.system)
+
+    @property
+    def coordinates(self) -> Coordinates | None:
+        """What `at` was given, or None if no place has a position."""
+        if self.positions is None or not np.isfinite(self.positions).all(axis=1).any():
+            return None
+        return Coordinates(self.positions[:, ::-1] if self.geographic else self.positions, self.geographic, self.system)
 
     def column(self, wanted: str) -> tuple[Records, str] | None:
         return next(((records, name) for records in self.records if (name := records.table.named(wanted))), None)

@@ -1,4 +1,4 @@
-"""A table or GeoJSON file with a row for each place: its ids and its coordinates."""
+"""A table or a layer with a row for each place: its ids and its coordinates."""
 
 import os
 import re
@@ -19,6 +19,7 @@ from ..wording import option
 from .columns import Table
 from .decoding import load_bytes
 from .geojson import is_json, parse_geojson
+from .layers import is_layer_file, parse_layer
 from .numerals import MISSING, is_number
 from .options import NO_COLUMN, Options
 from .places import Places, unique_ids
@@ -31,7 +32,7 @@ SAMPLE_CELLS = 50
 @dataclass(frozen=True)
 class PointTable:
     table: Table
-    #: From GeoJSON; NaN for a feature that is no point.
+    #: From a layer; NaN for a feature that is neither a point nor an area.
     geometry: Coordinates | None = None
 
     def coordinates(self, axes: Axes, required: bool) -> Floats:
@@ -42,6 +43,13 @@ class PointTable:
         metric = "haversine" if axes.geographic else ""
         check_coordinates(np.where(np.isnan(points), 0, points), metric, self.table.where, axes.if_projected)
         return points
+
+    def on_map(self, options: Options) -> Coordinates | None:
+        """Positions that only serve maps and snapping, and may have gaps."""
+        found = self.geometry
+        if found is None and not options.features and (axes := options.axes.find_in_second(self.table)):
+            found = Coordinates(self.coordinates(axes, required=False), axes.geographic)
+        return found and found.in_system(options.system, self.table.label)
 
     def places(self, options: Options, second: bool = False) -> Places:
         """Ids from the column named, or one with a usual name, or a column of distinct text, or the row numbers."""
@@ -85,19 +93,21 @@ class PointTable:
 
 
 def read_side_file(path: str, options: Options, beside: Path) -> PointTable:
-    """The file of --sites or --clients. "book.xlsx#Sites" names a sheet."""
+    """The file of --sites or --clients. "book.xlsx#Sites" names a sheet, and "town.gpkg#sites" a layer."""
     file, sheet = split_sheet(path)
     if file.is_absolute() and not os.path.exists(file) and os.path.isfile(moved := beside.with_name(file.name or "_")):
         # A result holds its side files' full paths, and may have been copied elsewhere along with them.
         warn(f"{file} is not there, so {moved} was read in its place")
         file = moved
     data = load_bytes(file)
+    if is_layer_file(data):
+        return PointTable(*parse_layer(data, file, sheet, options.dialect, placed=False))
     if is_json(data):
         return PointTable(*parse_geojson(data, file.name, options.dialect, points_only=False))
     return PointTable(parse_table(data, file.name, replace(options.dialect, sheet=sheet), options.columns).headed())
 
 
 def split_sheet(path: str) -> tuple[Path, str | None]:
-    """The file and the sheet of "book.xlsx#Sites". A file that really has such a name stays whole."""
-    parts = re.fullmatch(r"(.*\.(?:xls[xmb]?|ods))#(.*)", path, re.IGNORECASE)
+    """The file and the sheet or layer of "book.xlsx#Sites". A file that really has such a name stays whole."""
+    parts = re.fullmatch(r"(.*\.(?:xls[xmb]?|ods|gpkg|zip))#(.*)", path, re.IGNORECASE)
     return (Path(parts[1]), parts[2]) if parts and not os.path.exists(path) else (Path(path), None)

@@ -1,13 +1,11 @@
-"""Points from a table or from GeoJSON, with candidate sites from the same file or another."""
-
-from dataclasses import replace
+"""Points from a table or a layer, with candidate sites from the same file or another."""
 
 import numpy as np
 
 from ..build.checks import check_coordinates, counted, warn
 from ..build.column_names import Axes, axis_options
 from ..build.misplaced import review_places
-from ..build.shapes import map_positions
+from ..build.shapes import distance_unit
 from ..build.systems import Coordinates, require_one_system
 from ..errors import InputError, name_some
 from ..ids import labelled
@@ -31,11 +29,19 @@ def read_points(file: PointTable, sites_file: PointTable | None, options: Option
         warn(f"{option('metric', metric)} treats degrees as a plane, which distorts distances")
     sites, candidates = clients, points
     if sites_file is not None:
-        axes = options.axes.find_in_second(sites_file.table) if sites_file.geometry is None else None
-        sites, candidates = _located(sites_file, axes or plain_axes(sites_file.table), options, notes, points)
+        sites, candidates = _located(sites_file, _second_axes(sites_file, options), options, notes, points)
     notes.append("Distances are great-circle km." if metric == "haversine" else f"Distances are {metric}.")
     distances = PointDistances(points.points, candidates.points, metric, options.rounding or "none")
-    return Draft(distances, clients, sites, table.label, notes, "km" if metric == "haversine" else "")
+    return Draft(distances, clients, sites, table.label, notes, distance_unit(metric, points.system))
+
+
+def located_points(file: PointTable, options: Options) -> Coordinates:
+    """Where a side file's rows are. Each must be somewhere."""
+    return _coordinates(file, _second_axes(file, options), options)[0]
+
+
+def _second_axes(file: PointTable, options: Options) -> Axes | None:
+    return (options.axes.find_in_second(file.table) or plain_axes(file.table)) if file.geometry is None else None
 
 
 def has_coordinates(file: PointTable, options: Options) -> bool:
@@ -73,7 +79,7 @@ def _located(
         review_places(found, labelled(places.ids, places.names), label, options.metric, clients)
     count = counted(len(places.ids), "point" if clients is None else "candidate site")
     notes.append(f"Read {count} from {label}, at {origin}.")
-    return replace(places, positions=map_positions(found.points, found.geographic), geographic=found.geographic), found
+    return places.at(found), found
 
 
 def _coordinates(file: PointTable, axes: Axes | None, options: Options) -> tuple[Coordinates, str]:
@@ -81,13 +87,17 @@ def _coordinates(file: PointTable, axes: Axes | None, options: Options) -> tuple
     if (found := file.geometry) is not None:
         origin = f"their geometry in {found.system}" if found.system else "their geometry"
         if (unknown := np.isnan(found.points[:, 0])).any():
-            raise InputError(f"{file.table.where(int(unknown.argmax()))}: the geometry is not a point")
+            raise InputError(f"{file.table.where(int(unknown.argmax()))}: the geometry is not a point or an area")
     else:
         assert axes is not None
         # Features are in the metric's own order, latitude first.
         geographic = axes.geographic or bool(options.features and options.metric == "haversine")
         found = Coordinates(file.coordinates(axes, required=True), geographic)
         origin = f"the coordinates in {name_some(axes.names, 8)}"
+    if options.crs:
+        converted = found.geographic or found.system is not None
+        found = found.in_system(options.system, file.table.label)
+        origin += f", {'converted to' if converted else 'in'} {found.system}"
     found = found.on_sphere() if options.metric == "haversine" else found
     check_coordinates(found.points, options.metric or "", file.table.where)
     return found, origin

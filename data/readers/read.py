@@ -16,8 +16,10 @@ from .decoding import load_bytes
 from .detection import detect_by_columns, detect_by_opening
 from .formats import FORMATS, Source, refuse_unusable
 from .joining import join_clients, join_sites, share_positions
+from .layers import is_layer_file, parse_layer
+from .network_points import snap_side_file
 from .options import Options
-from .point_tables import read_side_file, split_sheet
+from .point_tables import PointTable, read_side_file, split_sheet
 
 
 def read(path: str | os.PathLike[str], **options: Any) -> Problem:
@@ -26,9 +28,9 @@ def read(path: str | os.PathLike[str], **options: Any) -> Problem:
     The options are those of `pmedian solve`, with underscores. One that the format cannot use is refused.
 
     Args:
-        path: The file. "book.xlsx#Towns" names a sheet, here and in `sites` and `clients`.
-        format: "points", "matrix", "od", "edges", "graphml", "geojson", "tsplib", "orlib", "orlib-cap", "lorena",
-            "birch", "warehouse" or "ufllib". By default it is detected, where the content settles it.
+        path: The file. "a.xlsx#Towns" names a sheet and "a.gpkg#wards" a layer, also in `sites` and `clients`.
+        format: "points", "matrix", "od", "edges", "graphml", "geojson", "gis", "router", "tsplib", "orlib",
+            "orlib-cap", "lorena", "birch", "warehouse" or "ufllib". By default it is detected.
         id, x, y, lat, lon, features, weight, load, site, cost: Columns. Usual names are found without these.
         sites, clients: Files of candidate sites, and of clients' attributes, joined by id.
         capacity: A number for every site, or a column. "none" drops the capacities that a file holds.
@@ -39,6 +41,8 @@ def read(path: str | os.PathLike[str], **options: Any) -> Problem:
         existing: The ids of sites that must stay open, or a column of flags.
         max_distance: Pairs farther apart are forbidden.
         metric, rounding, directed, instance: How distances are measured, and which instance of several.
+        layer, crs: Which layer of a GIS file, and the coordinate system to use, which also states a table's.
+        snap: Which of "clients" and "sites" are points to move to a network's nodes, or "both" or "none".
         encoding, separator, decimal, sheet: How a table is written, where the file does not show it.
 
     `problem.notes` says what was read and how, and `read(path, **problem.source)` gives the same problem again.
@@ -52,9 +56,11 @@ def read_for(kind: str | None, path: str | os.PathLike[str], options: Mapping[st
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read takes a path, not {type(path).__name__}; see Problem.from_points and its kin")
     given, (file, sheet) = Options.checked(options), split_sheet(os.fspath(path))
-    if sheet and given.sheet not in (None, sheet):
-        raise InputError(f"{file.name}#{sheet} and {option('sheet', given.sheet)} name different sheets")
-    given = replace(given, sheet=sheet or given.sheet)
+    if sheet:
+        part = "layer" if file.suffix.lower() in (".gpkg", ".zip") else "sheet"
+        if (other := getattr(given, part)) not in (None, sheet):
+            raise InputError(f"{file.name}#{sheet} and {option(part, other)} name different {part}s")
+        given = replace(given, layer=sheet) if part == "layer" else replace(given, sheet=sheet)
     try:
         return _read(file, given, all_served=not (kind in KINDS and KINDS[kind].partial_cover))
     except MemoryError:
@@ -63,19 +69,45 @@ def read_for(kind: str | None, path: str | os.PathLike[str], options: Mapping[st
 
 def _read(file: Path, options: Options, all_served: bool) -> Problem:
     source = Source(file.name, load_bytes(file), options)
-    format = options.format or detect_by_opening(source.data, file.name, options)
-    format = check_choice(format or detect_by_columns(source.table, options), list(FORMATS), "format")
+    format = check_choice(_format(source, file, options), list(FORMATS), "format")
     refuse_unusable(options, format, file.name)
     clients, source.sites = (
         read_side_file(side, options, file) if side else None for side in (options.clients, options.sites)
     )
-    draft = FORMATS[format].read(source)
-    if clients is not None:
-        join_clients(draft, clients, options)
-    if source.sites is not None:
-        join_sites(draft, source.sites, options)
+    draft, snapped = FORMATS[format].read(source), []
+    for role, side, join in (("client", clients, join_clients), ("site", source.sites, join_sites)):
+        if side is not None and snap_side_file(draft, side, options, role):
+            snapped.append(f"{role}s")
+        elif side is not None:
+            join(draft, side, options)
+    if snapped:
+        options = replace(options, snap=snapped[0] if len(snapped) == 1 else "both")
+    elif options.snap not in (None, "none"):
+        raise InputError(f"{option('snap')} takes a network, and points in {option('clients')} or {option('sites')}")
     share_positions(draft)
     return complete(draft, options, _recorded(format, options), all_served)
+
+
+def _format(source: Source, file: Path, options: Options) -> str:
+    """The format given or detected. A layer is read here, since one without a geometry is a table like any other."""
+    if not is_layer_file(source.data):
+        if options.layer:
+            raise InputError(f"{file.name} is no GeoPackage or zip archive, so it has no layer {options.layer!r}")
+        return (
+            options.format
+            or detect_by_opening(source.data, file.name, options)
+            or detect_by_columns(source.table, options)
+        )
+    if options.sheet:
+        raise InputError(f"{file.name} has no sheets; {option('layer')} chooses a layer")
+    # Where the user names columns to go by, the shapes may be anything.
+    by_columns = options.format not in (None, "gis") or any((options.site, options.cost, options.directed))
+    axes = options.axes.given
+    table, geometry = parse_layer(source.data, file, options.layer, options.dialect, not (by_columns or axes))
+    source.layer = PointTable(table, geometry)
+    # The coordinates' names may be meant for a side file.
+    by_axes = axes and (not options.dialect.shared or all(map(table.named, axes)))
+    return options.format or (detect_by_columns(table, options) if by_columns or by_axes or not geometry else "gis")
 
 
 def _recorded(format: str, options: Options) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def _collector_paused() -> Iterator[None]:
 def parse_table(data: bytes, name: str, dialect: Dialect, named: Sequence[str] = ()) -> Table:
     """`named` are the columns that the user named, which help to find the header."""
     if is_json(data):
-        raise InputError(f"{name} is JSON, not a table; save its costs as CSV, or give them to Problem.from_matrix")
+        raise InputError(f"{name} is JSON, not a table; a router's answer is read as {option('format', 'router')}")
     grid, keys = _open_grid(data, name, dialect), {stem_key(column) for column in named}
     batches = _filled(grid)
     rows, lines = _opening(batches, name)

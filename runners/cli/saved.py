@@ -20,5 +20,7 @@ def recorded_options(result: "Result", result_file: Path, file: Path, reading: R
 
 def side_files(options: dict[str, Any], file: Path) -> list[Path]:
     """Where `read` looks for side files: at their recorded paths, then beside the main file."""
-    recorded = [Path(str(options[name])) for name in ("sites", "clients") if options.get(name)]
+    from ...data.readers.point_tables import split_sheet
+
+    recorded = [split_sheet(str(options[name]))[0] for name in ("sites", "clients") if options.get(name)]
     return recorded + [file.parent / path.name for path in recorded if not path.exists()]

@@ -126,8 +126,8 @@ def test_a_geodataframe_is_read_by_its_geometry(km):
         assert cost_table(pmedian.Problem.from_points(towns, features="area"))[0].tolist() == [0, 1, 2, 3, 4]
     with pytest.raises(pmedian.InputError, match="4326.*27700"):
         pmedian.Problem.from_points(towns, sites=grid)
-    with pytest.raises(pmedian.InputError, match="Polygon.*centroid"):
-        pmedian.Problem.from_points(grid.set_geometry(grid.buffer(10)))
+    with pytest.raises(pmedian.InputError, match="LineString.*points and areas"):
+        pmedian.Problem.from_points(grid.set_geometry(grid.buffer(10).boundary))
     with pytest.warns(pmedian.InputWarning, match="Mercator"):
         pmedian.Problem.from_points(towns.to_crs(3857))
 
