@@ -70,10 +70,10 @@ def in_space(places: Coordinates) -> tuple[Floats, str]:
 
 def warn_about_far_points(gaps: Floats, far: float, unit: str, ids: Sequence[str], label: str) -> None:
     if len(strays := np.flatnonzero(gaps > far)):
-        strays = strays[np.argsort(-gaps[strays], kind="stable")]
+        names = name_some([ids[k] for k in sorted(strays.tolist(), key=lambda k: -gaps[k])])
         warn(
             f"{label} has {counted(len(strays), 'point')} far from the network, by up to "
-            f"{_length(gaps[strays[0]], unit)}: {name_some([ids[k] for k in strays.tolist()])}. Their trips start on the "
+            f"{_length(gaps[strays].max(), unit)}: {names}. Their trips start on the "
             "network; check the coordinates, and that it covers them"
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..wording import option
-from .checks import fit_degrees, warn
+from .checks import check_degrees, fit_degrees, warn
 
 GPS = "EPSG:4326"
 #: National grids stay within 2% of true distance. Web Mercator passes this at 14 degrees from the equator.
@@ -158,7 +158,11 @@ class Coordinates:
             if not np.isfinite(points[known]).all():
                 raise InputError(f"{label} has points that cannot be converted from {source} to {target}")
             points[~known] = np.nan
-        return Coordinates.of_geometry(points, target)
+        found = Coordinates.of_geometry(points, target)
+        if found.geographic:
+            remedy = f"name their own system with {option('crs')}"
+            check_degrees(found.points[:, 0], found.points[:, 1], lambda row: f"{label}, point {row + 1}", remedy)
+        return found
 
     def on_sphere(self) -> "Coordinates":
         """For great-circle distances: x is the longitude, and a known projection is undone."""

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ..outputs.plan import Plan
 
 # In the order of writing: the result file first, since the others can be made from it.
-OUT_SUFFIXES = (".json", ".csv", ".geojson", ".html")
+OUT_SUFFIXES = (".json", ".csv", ".geojson", ".gpkg", ".html")
 HINT = "To keep the result and get its report with a map, add: --out result.json --out report.html"
 
 
@@ -45,6 +45,11 @@ class Delivery:
     def prepare(self, problem: "Problem") -> None:
         """Refuse what this problem cannot give, and load now what would otherwise delay the end of the run."""
         suffixes = {path.suffix.lower(): path for path in self.paths}
+        if ".gpkg" in suffixes:
+            from ..outputs.geopackage import gis_writers
+
+            _require_positions(problem, suffixes[".gpkg"])
+            gis_writers(suffixes[".gpkg"])
         if ".geojson" in suffixes:
             _check_positions(problem, suffixes[".geojson"])
         if suffixes.keys() & {".html", *PLOT_SUFFIXES}:
@@ -74,7 +79,7 @@ class Delivery:
         return True
 
     def _write(self, plan: "Plan", path: Path) -> None:
-        from ..outputs import assignments, charts, report
+        from ..outputs import assignments, charts, geopackage, report
 
         match path.suffix.lower():
             case ".json":
@@ -85,17 +90,23 @@ class Delivery:
                 assignments.write_assignments(plan, path)
             case ".geojson":
                 assignments.write_geojson(plan, path)
+            case ".gpkg":
+                geopackage.write_geopackage(plan, path)
             case ".html":
                 report.write_report(plan, path, self.title)
             case _:
                 charts.write_plot(plan, path)
 
 
-def _check_positions(problem: "Problem", path: Path) -> None:
+def _require_positions(problem: "Problem", path: Path) -> None:
     if problem.client_positions is None and problem.site_positions is None:
         raise InputError(
             f"cannot write {path}: the input has no positions on a map; add them in --clients or --sites, or write .csv"
         )
+
+
+def _check_positions(problem: "Problem", path: Path) -> None:
+    _require_positions(problem, path)
     if not problem.geographic:
         advice = "set their reference system in your mapping tool"
         message = f"{path} will hold the input's plane coordinates, not longitude and latitude; {advice}"

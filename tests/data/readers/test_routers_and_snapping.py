@@ -85,7 +85,9 @@ def test_a_bad_answer_is_explained(tmp_path, answer, message):
         read(tmp_path, json.dumps(answer))
 
 
-@pytest.mark.parametrize(("more", "said"), [({"fallback_speed_cells": [[0, 1]]}, "straight"), (waypoints(distance=4e3), "4,000 m")])
+@pytest.mark.parametrize(
+    ("more", "said"), [({"fallback_speed_cells": [[0, 1]]}, "straight"), (waypoints(distance=4e3), "4,000 m")]
+)
 def test_a_routers_guesses_are_warned_of(tmp_path, more, said):
     with pytest.warns(InputWarning) as caught:
         read(tmp_path, json.dumps(OSRM | more))
@@ -104,7 +106,9 @@ def street():
 
 GRAPHML = "\n".join(nx.generate_graphml(street()))
 PEOPLE = pd.DataFrame({"id": [1, 2, 3], "lon": [8.0101, 8.0099, 8.0201], "lat": 49.0002, "weight": [1, 2, 4]})
-STOPS = pd.DataFrame({"name": list("NSE"), "lon": [8.012, 8.012, 8.025], "lat": [49.0001, 48.9999, 49], "rent": [2, 1, 9]})
+STOPS = pd.DataFrame(
+    {"name": list("NSE"), "lon": [8.012, 8.012, 8.025], "lat": [49.0001, 48.9999, 49], "rent": [2, 1, 9]}
+)
 
 
 def test_points_are_snapped_from_files_and_from_frames(tmp_path):
