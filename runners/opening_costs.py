@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from numpy.random import default_rng
 
 from ..data.errors import InputError
-from ..data.kinds import KINDS
 from ..data.problem import Problem
 from ..data.result import Result
 from ..data.runtime.threads import available_cores, use_threads
 from ..heuristics.taillard.dec import Decomposition
 from ..heuristics.taillard.space import make_space
+from .engine.registry import find_method
 from .engine.request import choose_kind, choose_p
 from .engine.run import Run
 from .methods.taillard.heuristics import Procedures, require_at_least
@@ -62,8 +62,7 @@ def dec_with_opening_cost(
 
 
 def _decompose(problem: Problem, kind: str, p: int, u: int, v: int, seed: int) -> Decomposition:
-    if KINDS[kind].capacitated:
-        raise InputError(f"method dec does not solve {kind} problems")
+    find_method("dec", kind, problem.extras)
     require_at_least(0, u=u, v=v, seed=seed)
     return Decomposition(make_space(problem, kind), p, problem.existing, u, v, default_rng(seed), lambda: False)
 

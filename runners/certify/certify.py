@@ -4,15 +4,16 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from ...data.errors import InputError, name_some
+from ...data.build.checks import counted
+from ...data.errors import InputError
+from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.result import Result, relative_gap
-from ...data.solution import CAPACITY_TOLERANCE, Solution
-from ..engine.request import choose_kind, choose_p
+from ...data.wording import option
+from ..engine.request import choose_count, choose_kind, choose_radius
 from ..engine.run import Run
 from ..engine.solve import solve
+from .faults import check_feasible
 from .foreign_files import describe_solution
 from .foreign_solutions import place
 
@@ -23,7 +24,7 @@ class Certification:
 
     objective: float
     result: Result
-    #: How the given solution was understood, as sentences.
+    #: How the given solution was understood and what it is compared with, as sentences.
     notes: tuple[str, ...]
 
     @property
@@ -51,28 +52,37 @@ def certify(
     *,
     form: str | None = None,
     p: int | None = None,
+    add: int | None = None,
     kind: str | None = None,
+    radius: float | None = None,
     **options: Any,
 ) -> Certification:
     """Score another tool's solution, then solve from it for a bound and perhaps a better one.
 
     Args:
         solution: Site ids, centre coordinates, one label or site id for each client, a Result, or a file of these.
-        form: "sites", "indices" (of sites, from 0), "centres", "labels" or "assignment". By default, detected.
-        p: If given, the number of centres that the solution must have.
+        form: "sites", "indices" (of sites, from 0), "flags" (a yes or no for each site, such as a column of the
+            sites' table), "centres", "labels" or "assignment". By default, detected.
+        p, add: If given, the number of centres that the solution must have. It is compared with plans of its own
+            size, unless both are left out and opening costs, a budget or "lscp" leave the number free.
+        kind, radius: As for `solve`.
         options: Passed to `solve`, such as `time_limit`, `gap` and `method`.
+
+    Raises InputError, with the cause, if the solution breaks a rule or is otherwise not allowed.
     """
     options.setdefault("started", time.monotonic())
     given = describe_solution(problem, solution, form, kind and choose_kind(problem, kind))
     kind = choose_kind(problem, kind or given.kind)
-    placed, notes = place(problem, kind, given, options)
+    radius = choose_radius(kind, radius)
+    placed, notes = place(problem, kind, given, options, radius)
     count = sum(len(places) for places in (placed.sites, placed.centres) if places is not None)
-    if p is not None and p != count:
-        raise InputError(f"the solution has {count:,} centres, but p = {p}")
-    _check_feasible(problem, placed)
-    start = Run(problem, choose_p(problem, count, kind), kind)
+    fixed_count = _count_to_compare(problem, kind, count, p, add)
+    start = Run(problem, fixed_count, kind, radius=radius)
+    check_feasible(start.problem, placed, radius)
     start.solution = placed
-    result = solve(problem, count, kind=kind, start=start.result("given"), **options)
+    result = solve(problem, fixed_count, kind=kind, radius=radius, start=start.result("given"), **options)
+    if _count_to_compare(problem, kind, count) is None:
+        notes.append(_comparison(kind, count, result.free_count))
     found = Certification(placed.objective, result, tuple(notes))
     record: dict[str, Any] = {"objective": found.objective, "gap": found.gap, "saving": found.saving}
     # The placement itself, so that a report can show it beside ours.
@@ -82,20 +92,21 @@ def certify(
     return replace(found, result=replace(result, settings=result.settings | {"given_solution": record}))
 
 
-def _check_feasible(problem: Problem, placed: Solution) -> None:
-    if placed.sites is None:
-        return
-    if len(closed := np.setdiff1d(problem.existing, placed.sites)):
-        raise InputError(f"the solution closes the existing sites {name_some([problem.site_ids[s] for s in closed])}")
-    if placed.objective == np.inf:
-        distances = problem.distances.paired(np.arange(problem.n_clients), placed.sites[placed.assignment])
-        unserved = [problem.client_ids[client] for client in np.flatnonzero(np.isinf(distances)).tolist()]
-        raise InputError(f"the solution leaves these clients without a site within reach: {name_some(unserved)}")
-    if problem.capacities is not None:
-        loads = np.bincount(placed.assignment, problem.loads, len(placed.sites))
-        for site, load, capacity in zip(placed.sites.tolist(), loads, problem.capacities[placed.sites], strict=True):
-            if load > capacity * (1 + CAPACITY_TOLERANCE):
-                name = problem.site_ids[site]
-                raise InputError(
-                    f"the solution loads site {name!r} with {load:.12g}, over its capacity {capacity:.12g}"
-                )
+def _count_to_compare(
+    problem: Problem, kind: str, count: int, p: int | None = None, add: int | None = None
+) -> int | None:
+    """The solution's own number of centres, or None where `solve` would leave the number free."""
+    if p is None and add is None:
+        # A solution that is short of the existing sites is refused later, with their names.
+        return choose_count(replace(problem, p=max(count, len(problem.existing))), None, kind)
+    if (wanted := choose_count(problem, p, kind, add)) != count:
+        raise InputError(f"the solution has {count:,} centres, but p = {wanted}")
+    return count
+
+
+def _comparison(kind: str, count: int, any_size: bool) -> str:
+    own_size = counted(count, "site")
+    if not any_size:
+        return f"It is compared with the best plan of {own_size}."
+    otherwise = "" if KINDS[kind].finds_count else f"; {option('p', count)} compares it with those of its own size"
+    return f"It has {own_size}, and is compared with the best plan of any size{otherwise}."

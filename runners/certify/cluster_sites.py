@@ -37,11 +37,13 @@ def best_sites_for(problem: Problem, assignment: Ints, labels: list[str]) -> tup
 
 
 def _cluster_costs(problem: Problem, assignment: Ints, groups: list[Ints]) -> Floats:
-    """The cost of serving each whole cluster from each site; infinite where reach or capacity forbids it."""
+    """The cost of opening each site for each whole cluster; infinite where reach or capacity forbids it."""
     clients, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups[:-1])])
     parts = min(problem.n_sites, 1 + problem.n_clients * problem.n_sites // BLOCK_ENTRIES)
     blocks = np.array_split(np.arange(problem.n_sites), parts)
     table = np.hstack([np.add.reduceat(problem.costs(clients, sites), starts) for sites in blocks])
+    if problem.opening_costs is not None:
+        table += problem.opening_costs
     if problem.capacities is not None:
         table[np.bincount(assignment, problem.loads)[:, None] > problem.capacities * (1 + CAPACITY_TOLERANCE)] = np.inf
     return table
@@ -51,6 +53,8 @@ def _medoid(problem: Problem, group: Ints) -> int:
     cluster = problem.subset(group, group)
     # With multipliers above every cost, a site's reduced cost is its total cost less a constant.
     totals = cluster.reduced_costs(cluster.weights * cluster.distances.ceiling())
+    if cluster.opening_costs is not None:
+        totals += cluster.opening_costs
     if cluster.capacities is not None and cluster.loads is not None:
         totals[cluster.loads.sum() > cluster.capacities * (1 + CAPACITY_TOLERANCE)] = np.inf
     return int(group[totals.argmin()])

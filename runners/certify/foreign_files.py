@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.build import by_place
 from ...data.distances.points import PointDistances
 from ...data.errors import InputError, name_some
 from ...data.kinds import KINDS
@@ -18,7 +19,7 @@ from ...data.readers.table import read_cells
 from ...data.result import Result
 from ..outputs.tables import as_typed
 
-FORMS = ("sites", "indices", "centres", "labels", "assignment")
+FORMS = ("sites", "indices", "flags", "centres", "labels", "assignment")
 LABEL_NAMES = ("label", "labels", "cluster", "clusters", "cluster_id", "group", "centre", "center")
 SITE_NAMES = ("site", "sites", "site_id", "median", "medians", "medoid", "medoids", "facility", "facility_id")
 CLIENT_NAMES = ("client", "client_id", "id", "name")
@@ -51,7 +52,9 @@ def describe_solution(problem: Problem, solution: Any, form: str | None, kind: s
     if not isinstance(solution, Result):
         return _from_array(problem, solution, form)
     if solution.medians is not None:
-        return Given("sites", solution.medians, assignment=solution.assignment)
+        # Who is uncovered depends on that result's radius, and its clients go to their nearest site anyway.
+        assignment = None if KINDS[solution.problem].needs_radius else solution.assignment
+        return Given("sites", solution.medians, assignment=assignment)
     return Given("centres", _coordinates(solution.centres), solution.problem, solution.assignment)
 
 
@@ -68,6 +71,8 @@ def _read_json(path: Path) -> Any:
 def _from_array(problem: Problem, solution: Any, form: str | None) -> Given:
     if hasattr(solution, "columns"):
         return _from_columns(problem, {str(n): [str(v) for v in solution[n]] for n in solution.columns}, form, False)
+    if form == "flags":
+        return Given(form, list(by_place.texts(solution, "flag", problem.site_ids)))
     values = np.array(list(solution) if isinstance(solution, set | frozenset) else solution, object)
     if values.ndim not in (1, 2) or values.size == 0:
         raise InputError("the solution must be a list of site ids, a table of centres, or one label for each client")
@@ -92,6 +97,8 @@ def _from_list(problem: Problem, texts: Sequence[str], form: str | None) -> Give
     texts, distinct = [spelling[text] for text in texts], set(spelling.values())
     if form is not None:
         return Given(form, texts)
+    if problem.n_clients != len(texts) == problem.n_sites > 2 and distinct <= {"0", "1", "False", "True"}:
+        return Given("flags", texts)
     if len(texts) != problem.n_clients or (
         len(distinct) == len(texts) and distinct & ids and "0" not in distinct - ids
     ):

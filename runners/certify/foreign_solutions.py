@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.arrays import Floats, Ints
+from ...data.build.flags import read_flags
 from ...data.distances.continuous import client_points, score_centres
 from ...data.distances.geometry import cluster_centres
 from ...data.distances.points import PointDistances
 from ...data.errors import InfeasibleError, InputError, name_some
 from ...data.kinds import KINDS, MWP, SSC
+from ...data.posing import pose, score
 from ...data.problem import Problem
 from ...data.result import OPTIMAL_GAP
 from ...data.solution import Solution
@@ -23,16 +26,21 @@ from .foreign_files import Given
 
 # Exported coordinates are often rounded: a centre this close to a site, as a share of the sites' extent, is that site.
 SAME_PLACE = 1e-4
+# How other tools mark a client that has no site or cluster.
+UNASSIGNED = ("", "-1", "nan", "<NA>")
 
 
-def place(problem: Problem, kind: str, given: Given, options: dict[str, Any]) -> tuple[Solution, list[str]]:
+def place(
+    problem: Problem, kind: str, given: Given, options: dict[str, Any], radius: float | None = None
+) -> tuple[Solution, list[str]]:
     """The scored solution, and sentences on how it was understood. Whether it is feasible is not checked."""
     if given.form in ("labels", "assignment") and len(given.values) != problem.n_clients:
         raise InputError(f"the solution has {len(given.values):,} labels for {problem.n_clients:,} clients")
     if given.form == "labels":
         return _place_labels(problem, kind, given.values)
     assignment, n = given.assignment, problem.n_clients
-    if assignment is not None and (len(assignment) != n or not np.isin(assignment, range(len(given.values))).all()):
+    choices = range(0 if KINDS[kind].free_centres else -1, len(given.values))
+    if assignment is not None and (len(assignment) != n or not np.isin(assignment, choices).all()):
         raise InputError(f"the solution does not assign each of the {n:,} clients to one of its centres")
     if given.form == "centres":
         centres = _checked_centres(problem, given.values)
@@ -40,24 +48,37 @@ def place(problem: Problem, kind: str, given: Given, options: dict[str, Any]) ->
             return score_centres(problem, kind, centres, assignment), ["The solution was read as centres' coordinates."]
         sites, notes = _sites_at(problem, centres), ["The solution was read as the coordinates of candidate sites."]
     elif given.form == "assignment":
-        names = list(dict.fromkeys([*given.values, *(problem.site_ids[site] for site in problem.existing)]))
+        nowhere = () if KINDS[kind].free_centres else set(UNASSIGNED).difference(problem.site_ids)
+        used = [name for name in given.values if name not in nowhere]
+        names = list(dict.fromkeys([*used, *(problem.site_ids[site] for site in problem.existing)]))
         position = {name: k for k, name in enumerate(names)}
-        assignment = np.array([position[name] for name in given.values], np.int64)
+        assignment = np.array([position.get(name, -1) for name in given.values], np.int64)
         sites = _look_up(names, problem.site_ids, _numbering_hint(problem))
         notes = ["The solution was read as the id of each client's site."]
+    elif given.form == "flags":
+        sites, notes = _flagged(problem, given.values), ["The solution was read as a yes or no for each site."]
     elif given.form == "indices":
         sites = _look_up(given.values, [str(site) for site in range(problem.n_sites)], "")
         notes = ["The solution was read as positions of sites, counted from 0."]
     else:
         sites = _look_up(given.values, problem.site_ids, hint := _numbering_hint(problem))
         notes = [f"The solution was read as site ids{hint}."]
+    if not len(sites):
+        raise InputError("the solution opens no site")
     if KINDS[kind].free_centres:
         return score_centres(problem, kind, client_points(problem, kind)[sites], assignment), notes
-    placed = problem.score(sites, assignment)
+    # Any open site within the radius covers a client, wherever the client was sent.
+    placed = score(pose(problem, kind, radius), kind, sites, None if KINDS[kind].needs_radius else assignment)
     if problem.capacities is not None and assignment is None and placed.objective < np.inf:
         placed, note = _assign_within_capacities(problem, sites, options)
         notes.append(note)
     return placed, notes
+
+
+def _flagged(problem: Problem, flags: list[str]) -> Ints:
+    if len(flags) != problem.n_sites:
+        raise InputError(f"the solution has {len(flags):,} flags for {problem.n_sites:,} sites")
+    return np.flatnonzero(read_flags(flags, lambda site: f"the solution, site {problem.site_ids[site]!r}") == 1)
 
 
 def _numbering_hint(problem: Problem) -> str:
@@ -102,17 +123,27 @@ def _sites_at(problem: Problem, centres: Floats) -> Ints:
 
 
 def _place_labels(problem: Problem, kind: str, labels: list[str]) -> tuple[Solution, list[str]]:
-    unlabelled = [name for name, label in zip(problem.client_ids, labels, strict=True) if label in ("", "-1", "nan")]
-    if unlabelled:
-        raise InputError(f"every client must be served, but these have no label, or -1: {name_some(unlabelled)}")
-    names, assignment = np.unique(labels, return_inverse=True)
-    note = "The solution was read as cluster labels. The clusters stay as given, each around its"
+    two_valued = len(set(labels)) == 2 and len(labels) == problem.n_sites and not KINDS[kind].free_centres
+    hint = f" (for a yes or no for each site, give {option('form', 'flags')})" * two_valued
+    note = f"The solution was read as cluster labels{hint}. The clusters stay as given, each around its"
+    if problem.rules or KINDS[kind].covering:
+        asker = "rules judge" if problem.rules else f"problem {kind} judges"
+        raise InputError(f"{asker} the open sites, and the solution's cluster labels name none: give site ids{hint}")
+    labelled = ~np.isin(labels, UNASSIGNED)
+    if len(needy := np.flatnonzero(~labelled & np.isinf(problem.capped(np.full(problem.n_clients, np.inf))))):
+        unlabelled = name_some([problem.client_ids[client] for client in needy.tolist()])
+        raise InputError(f"every client must be served, but these have no label, or -1: {unlabelled}")
+    if not labelled.any():
+        raise InputError("the solution opens no site")
+    assignment = np.full(problem.n_clients, -1)
+    names, assignment[labelled] = np.unique(np.array(labels)[labelled], return_inverse=True)
     if KINDS[kind].free_centres:
         points, squared = client_points(problem, kind), KINDS[kind].squared
         centres = cluster_centres(points, problem.weights, assignment, len(names), squared)
         placed = score_centres(problem, kind, centres, assignment)
         return placed, [f"{note} {'centroid' if squared else 'Weber point'}."]
-    sites, rule = best_sites_for(problem, assignment, names.tolist())
+    served = problem if labelled.all() else problem.subset(np.flatnonzero(labelled), np.arange(problem.n_sites))
+    sites, rule = best_sites_for(served, assignment[labelled], names.tolist())
     return problem.score(sites, assignment), [f"{note} {rule}."]
 
 
@@ -120,7 +151,7 @@ def _assign_within_capacities(problem: Problem, sites: Ints, options: dict[str, 
     """Sites alone do not fix a capacitated cost: solve for their best assignment, in at most half the time."""
     settings = {name: options[name] for name in ("seed", "threads", "started") if name in options}
     limit = options.get("time_limit")
-    only_these = problem.subset(np.arange(problem.n_clients), np.sort(sites))
+    only_these = replace(problem.subset(np.arange(problem.n_clients), np.sort(sites)), rules=())
     try:
         best = solve(only_these, len(sites), gap=OPTIMAL_GAP, time_limit=limit and limit / 2, **settings)
     except InfeasibleError as error:

@@ -105,6 +105,11 @@ def parse_whole_numbers(flag: str, text: str) -> list[int]:
     return sorted(values)
 
 
+def radius_setting(radius: float | None) -> dict[str, float]:
+    """Nothing where there is no radius: a further setting would change the keys in every existing journal."""
+    return {} if radius is None else {"radius": radius}
+
+
 def write_table(path: Path, rows: "Sequence[Row]", columns: Sequence[str]) -> None:
     """Write these columns of the rows as CSV. What a row lacks is left empty."""
     write_csv(path, columns, ([row.get(name) for name in columns] for row in rows))

@@ -1,27 +1,44 @@
 """`pmedian certify`."""
 
 import os
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...data.errors import InputError
+from ...data.errors import InputError, InputWarning
 from ..outputs.text import number, percent_at_most
 from . import terminal
 from .delivery import Delivery
-from .options import Centres, InputFile, Kind, Limits, Method, Outputs, Parameters, Reading, parse_parameters
+from .options import (
+    Add,
+    Centres,
+    InputFile,
+    Kind,
+    Limits,
+    Method,
+    Outputs,
+    Parameters,
+    Radius,
+    Reading,
+    parse_parameters,
+)
 
 if TYPE_CHECKING:
     from ..certify.certify import Certification
     from ..outputs.plan import Plan
 
 Solution = Annotated[
-    str, typer.Option("--solution", metavar="FILE|ID,ID", help="Site ids, centres' coordinates or cluster labels.")
+    str,
+    typer.Option(
+        "--solution", metavar="FILE|ID,ID|COL", help="Site ids, centres, cluster labels, or a column of flags."
+    ),
 ]
 Form = Annotated[
     str | None,
-    typer.Option("--form", metavar="FORM", help="sites, indices, centres, labels or assignment. By default, detected."),
+    typer.Option("--form", metavar="FORM", help="sites, indices, flags, centres, labels or assignment; else detected."),
 ]
 
 
@@ -33,7 +50,9 @@ def certify(
     outputs: Outputs,
     form: Form = None,
     p: Centres = None,
+    add: Add = None,
     kind: Kind = None,
+    radius: Radius = None,
     method: Method = "auto",
     parameters: Parameters = None,
 ) -> None:
@@ -44,26 +63,43 @@ def certify(
     in_file = os.path.exists(solution)
     delivery = Delivery(file.name, outputs, [*reading.files(file), Path(solution) if in_file else None])
     settings: dict[str, Any] = {"kind": kind, "method": method, "form": form, "p": p, **vars(limits)}
-    settings["parameters"] = parse_parameters(parameters)
+    settings |= {"add": add, "radius": radius, "parameters": parse_parameters(parameters)}
     from ...data.readers.options import split_list
     from ..certify.certify import certify
     from ..engine.supervisor import stopping_when
 
-    problem = reading.read(file)
+    problem = reading.read(file, kind)
+    given: Any = solution if in_file else split_list(solution)
     if not (in_file or "," in solution or solution.isdigit() or solution in problem.site_ids):
-        raise InputError(f"--solution {solution} is neither a file nor the id of a site")
+        given, settings["form"] = _flags_in_column(solution, file, reading, kind), form or "flags"
     delivery.prepare(problem)
-    given = solution if in_file else split_list(solution)
     with stopping_when(terminal.interrupts.hold):
         found = certify(problem, given, **settings, progress=not outputs.quiet, started=terminal.started)
     delivery.deliver(problem, found.result, lambda plan: _verdict(found, plan))
+
+
+def _flags_in_column(column: str, file: Path, reading: Reading, kind: str | None) -> list[bool]:
+    """A problem keeps no columns, so the input is read again with this one as today's sites."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            problem = replace(reading, current=column, keep=None).read(file, kind)
+    except InputError as error:
+        raise InputError(
+            f"--solution {column} is neither a file nor the id of a site, and cannot be read as a column: {error}"
+        ) from error
+    assert problem.current is not None
+    flagged = set(problem.current.tolist())
+    return [site in flagged for site in range(problem.n_sites)]
 
 
 def _verdict(found: "Certification", ours: "Plan") -> str:
     from ...data.result import OPTIMAL_GAP, relative_gap
     from ..outputs.summary import bound_figure, figure_lines, findings, headline
 
-    rows = [("Given solution", number(found.objective, 10), "its true cost"), bound_figure(found.result)]
+    rows = [
+        ("Given solution", number(found.objective, 10), ours.kind.objective or "its true cost"),
+        bound_figure(found.result),
+    ]
     if found.gap is not None:
         optimal = found.gap <= OPTIMAL_GAP
         meaning = "the given solution is proved optimal" if optimal else "the most that any placement could save on it"

@@ -5,14 +5,28 @@ from typing import Annotated
 from ...data.errors import InputError
 from ...data.kinds import KINDS
 from ..outputs.text import number, percent_at_most
-from .campaigns import Campaign, TableFile, print_table, write_table
-from .options import METHODS, Centres, InputFile, Kind, Limits, Parameters, Plot, Quiet, Reading, parse_parameters
+from .campaigns import Campaign, TableFile, print_table, radius_setting, write_table
+from .options import (
+    METHODS,
+    Add,
+    Centres,
+    InputFile,
+    Kind,
+    Limits,
+    Parameters,
+    Plot,
+    Quiet,
+    Radius,
+    Reading,
+    parse_parameters,
+)
 from .panels import panel
 
 DEFAULT_SECONDS = 30.0
 Methods = Annotated[list[str] | None, panel("Problem and method")("--methods --method", "A,B,C", f"{METHODS}.")]
 _SHOWN = {
     "method": ("Method", str),
+    "p": ("Sites", str),
     "objective": ("Objective", lambda value: number(value, 8)),
     "above_best": ("Above best", lambda value: f"{value:.4%}"),
     "lower_bound": ("Lower bound", lambda value: number(value, 8)),
@@ -29,7 +43,9 @@ def compare(
     limits: Limits,
     campaign: Campaign,
     p: Centres = None,
+    add: Add = None,
     kind: Kind = None,
+    radius: Radius = None,
     methods: Methods = None,
     parameters: Parameters = None,
     out: TableFile = None,
@@ -41,24 +57,27 @@ def compare(
     The time limit is for each method, and is 30 s by default. --set q=100 goes to every method that takes q, and
     --set cls.q=100 to that one.
     """
-    from ..engine.request import choose_kind, choose_p
-    from ..workbench.compare import COLUMNS, compare_cells, with_excess
+    from ..engine.request import choose_count, choose_kind
+    from ..workbench.compare import COLUMNS, compare_cells, default_methods, with_excess
     from ..workbench.plots import plot_comparison
 
     campaign.check_files(out, plot, reading.files(file))
     names = [name.strip() for listed in methods or () for name in listed.split(",")]
     if len(set(names)) < len(names):
         raise InputError(f"--methods names a method twice: {','.join(names)}")
-    problem = reading.read(file)
+    problem = reading.read(file, kind)
     kind = choose_kind(problem, kind)
-    p = choose_p(problem, p, kind)
+    p = choose_count(problem, p, kind, add)
     seconds = DEFAULT_SECONDS if limits.time_limit is None else limits.time_limit
-    settings = vars(limits) | {"kind": kind, "time_limit": seconds}
-    cells = compare_cells(problem, p, names or KINDS[kind].compared, parse_parameters(parameters), settings)
+    settings = vars(limits) | {"kind": kind, "time_limit": seconds} | radius_setting(radius)
+    cells = compare_cells(problem, p, names or default_methods(problem, kind), parse_parameters(parameters), settings)
     rows = with_excess(campaign.run(cells, out, quiet))
     if out:
         write_table(out, rows, COLUMNS)
     if plot:
-        plot_comparison(rows, f"{file.name}: {kind}, p = {p}", plot)
+        plot_comparison(rows, f"{file.name}: {kind}, {'any p' if p is None else f'p = {p}'}", plot)
     if not quiet:
-        print_table([row | {"stopped_by": "failure"} if row["error"] else row for row in rows], _SHOWN)
+        shown = {name: column for name, column in _SHOWN.items() if name != "p" or p is None}
+        print_table([row | {"stopped_by": "failure"} if row["error"] else row for row in rows], shown)
+        if KINDS[kind].objective:
+            print(f"The objective is {KINDS[kind].objective}.")

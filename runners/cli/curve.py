@@ -1,24 +1,50 @@
 """`pmedian curve`."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ...data.errors import InputError
 from ...data.kinds import KINDS
-from ..outputs.text import number, percent_at_most, printable
-from .campaigns import Campaign, TableFile, parse_whole_numbers, print_table, write_table
-from .options import InputFile, Kind, Limits, Method, Parameters, Plot, Quiet, Reading, parse_parameters
+from ..outputs.text import number, percent_at_most, printable, share_at_least, share_at_most
+from .campaigns import Campaign, TableFile, parse_whole_numbers, print_table, radius_setting, write_table
+from .options import InputFile, Kind, Limits, Method, Parameters, Plot, Quiet, Radius, Reading, parse_parameters
 from .panels import panel
 
 if TYPE_CHECKING:
-    from ..workbench.cells import Row
-    from ..workbench.curve import Advice
+    from ...data.problem import Problem
+    from ..workbench.measures import Measure
 
 _option = panel("Choosing p")
 Counts = Annotated[str, _option("-p", "RANGE", "Numbers of centres, as in 2..30, 10..100:10 or 5,8,13.")]
-OpeningCost = Annotated[float | None, _option("--opening-cost", "COST", "Cost of a new centre, in objective units.")]
-Target = Annotated[float | None, _option("--target-distance", "D", "Name the least p with this mean distance.")]
 Chains = Annotated[int, _option("--chains", "N", "Cut the range into N warm-started runs, for as many workers.")]
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What the least sufficient p must reach."""
+
+    target_distance: Annotated[
+        float | None, _option("--target-distance", "D", "Name the least p with this mean, or pcenter's longest, trip.")
+    ] = None
+    target_coverage: Annotated[
+        float | None, _option("--target-coverage", "FRACTION", "Name the least p that covers or serves this share.")
+    ] = None
+
+    def by_measure(self, problem: "Problem", name: str) -> dict[str, float]:
+        """The checked targets, under the names of their measures. Set covering's own is to cover everyone."""
+        kind, distance, share = KINDS[name], self.target_distance, self.target_coverage
+        counts_sites = kind.finds_count and problem.opening_costs is None
+        if distance is not None and kind.needs_radius:
+            raise InputError(f"problem {kind.name} asks who is within --radius, so it takes no --target-distance")
+        if share is not None and not (kind.partial_cover or counts_sites or problem.unserved_costs is not None):
+            raise InputError("--target-coverage needs --problem mclp or --unserved-cost: here every client is served")
+        if share is not None and not 0 <= share <= 1:
+            raise InputError(f"--target-coverage must be a fraction from 0 to 1 (0.9 is 90%), not {share}")
+        targets = {"longest_trip" if kind.longest_trip else "mean_distance": distance}
+        targets["coverage"] = 1.0 if share is None and counts_sites else share
+        return {measure: value for measure, value in targets.items() if value is not None}
 
 
 def curve(
@@ -27,10 +53,10 @@ def curve(
     reading: Reading,
     limits: Limits,
     campaign: Campaign,
-    opening_cost: OpeningCost = None,
-    target: Target = None,
+    targets: Targets,
     chains: Chains = 1,
     kind: Kind = None,
+    radius: Radius = None,
     method: Method = "auto",
     parameters: Parameters = None,
     out: TableFile = None,
@@ -41,24 +67,36 @@ def curve(
 
     Each p starts from the one before. The gap and the time limit are for each p.
     """
-    from ..workbench.curve import COLUMNS, curve_cells, with_total_costs
+    from ...data.readers.numerals import to_number
+    from ..engine.request import choose_kind
+    from ..workbench.advice import advise
+    from ..workbench.curve import curve_cells, table_columns, with_total_costs
+    from ..workbench.measures import measures_of
     from ..workbench.plots import plot_curve
 
-    _check_choices(opening_cost, target, chains)
+    flat_cost = None if reading.opening_cost is None else to_number(str(reading.opening_cost))
+    _check_choices(flat_cost, targets.target_distance, chains)
     campaign.check_files(out, plot, reading.files(file))
-    values, problem = parse_whole_numbers("-p", counts), reading.read(file)
+    values, problem = parse_whole_numbers("-p", counts), reading.read(file, kind)
+    if kind in KINDS and KINDS[kind].covering:
+        flat_cost = None
+    elif flat_cost is not None:
+        # One cost for all is added afterwards, so that every problem and method takes it, and a journal serves any.
+        problem = replace(problem, opening_costs=None)
+    name = choose_kind(problem, kind)
+    wanted = targets.by_measure(problem, name)
     settings = vars(limits) | {"kind": kind, "method": method, "parameters": parse_parameters(parameters)}
-    rows = campaign.run(curve_cells(problem, values, settings, chains), out, quiet)
-    if opening_cost is not None:
-        rows = with_total_costs(rows, opening_cost, len(problem.existing))
-    units = _units(problem.unit or "input units", kind)
-    marks, sentences = _advise(rows, opening_cost, target, max(1, len(problem.existing)))
+    rows = campaign.run(curve_cells(problem, values, settings | radius_setting(radius), chains), out, quiet)
+    if flat_cost is not None:
+        rows = with_total_costs(rows, flat_cost, len(problem.existing))
+    measures = measures_of(problem, name, radius, rows)
+    marks, sentences = advise(problem, rows, measures, wanted, flat_cost)
     if out:
-        write_table(out, rows, [name for name in COLUMNS if name != "total_cost" or opening_cost is not None])
+        write_table(out, rows, table_columns(measures))
     if plot:
-        plot_curve(rows, file.name, units, marks, plot)
+        plot_curve(rows, file.name, measures, marks, plot)
     if not quiet:
-        _print_rows(rows, units["mean_distance"], opening_cost is not None)
+        print_table(rows, _shown(measures, flat_cost is not None), left=0)
         print(*map(printable, sentences), sep="\n", end="\n" if sentences else "")
 
 
@@ -70,49 +108,19 @@ def _check_choices(opening_cost: float | None, target: float | None, chains: int
         raise InputError(f"--chains must be 1 or more, not {chains}")
 
 
-def _units(unit: str, kind: str | None) -> dict[str, str]:
-    mean, power = ("Root mean square distance", " squared") if kind and KINDS[kind].squared else ("Mean distance", "")
-    return {
-        "mean_distance": f"{mean} ({unit})",
-        "total_cost": f"With opening costs (weight × {unit}{power})",
-    }
-
-
-def _advise(
-    rows: "list[Row]", opening_cost: float | None, target: float | None, least: int
-) -> tuple[dict[str, int], list[str]]:
-    """The values of p to mark on the plot, and what to say about them."""
-    from ..workbench.curve import cheapest, fewest
-
-    marks, sentences = {}, []
-    if opening_cost is not None:
-        best = cheapest(rows, opening_cost)
-        marks[f"least total cost: p = {best.p}"] = best.p
-        at_edge = best.p == rows[-1]["p"] or least < best.p == rows[0]["p"]
-        proof = _proof(best, "every other p of the range") + " It lies at an end of the range: widen that." * at_edge
-        sentences.append(f"At an opening cost of {number(opening_cost, 7)}, the best p is {best.p}. {proof}")
-    if target is not None:
-        goal = f"a mean distance of {number(target, 7)}"
-        if (enough := fewest(rows, target, least)) is None:
-            sentences.append(f"No placement found reaches {goal}. Try a larger p.")
-        else:
-            marks[f"fewest for {goal}: p = {enough.p}"] = enough.p
-            sentences.append(f"For {goal}, the best p is {enough.p}. {_proof(enough, 'every smaller p')}")
-    return marks, sentences
-
-
-def _proof(advice: "Advice", others: str) -> str:
-    if not advice.rivals:
-        return f"The bounds rule out {others}."
-    rivals = advice.rivals
-    listed = ", ".join(map(str, rivals if len(rivals) <= 8 else [*rivals[:3], "...", rivals[-1]]))
-    return f"The bounds do not rule out p = {listed}."
-
-
-def _print_rows(rows: "list[Row]", mean_heading: str, with_total: bool) -> None:
+def _shown(measures: "Sequence[Measure]", with_flat_cost: bool) -> Mapping[str, Any]:
     def cost(value: float) -> str:
         return number(value, 7)
 
-    shown: dict[str, Any] = {"p": ("p", str), "objective": ("Objective", cost), "lower_bound": ("Lower bound", cost)}
-    shown |= {"gap": ("Gap", percent_at_most), "mean_distance": (mean_heading, number)}
-    print_table(rows, shown | ({"total_cost": ("With opening costs", cost)} if with_total else {}), left=0)
+    lead = measures[0]
+    if lead.is_share:
+        return {"p": ("p", str), lead.name: (lead.heading, share_at_least), lead.bound: ("At most", share_at_most)}
+    objective = "Objective" if lead.name == "mean_distance" or with_flat_cost else lead.heading
+    shown = {"p": ("p", str), "objective": (objective, cost), "lower_bound": ("Lower bound", cost)}
+    parts = [measure for measure in measures if measure.name in ("coverage", "mean_distance")]
+    return (
+        shown
+        | {"gap": ("Gap", percent_at_most)}
+        | {part.name: (part.heading, share_at_least if part.is_share else number) for part in parts}
+        | ({"total_cost": ("With opening costs", cost)} if with_flat_cost else {})
+    )

@@ -17,7 +17,7 @@ def report(file: InputFile, result_file: ResultFile, reading: Reading, outputs: 
     from ..verification.verify import verify
 
     result = Result.load(result_file)
-    options = recorded_options(result, result_file, file, reading)
+    options = recorded_options(result, result_file, reading)
     inputs = [file, result_file, *side_files(options, file)]
     if not outputs.names_a_file:
         outputs = replace(outputs, out=[result_file.with_suffix(".html")])

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ...data.result import Result
 
 
-def recorded_options(result: "Result", result_file: Path, file: Path, reading: Reading) -> dict[str, Any]:
+def recorded_options(result: "Result", result_file: Path, reading: Reading) -> dict[str, Any]:
     """The arguments of `read` that the result records, overruled by those on the command line."""
     recorded = result.input.get("options") or {}
     if not isinstance(recorded, dict) or not recorded.keys() <= vars(reading).keys():

@@ -16,7 +16,7 @@ def verify(file: InputFile, result_file: ResultFile, reading: Reading, quiet: Qu
     from ..verification.verify import NO_BOUND, verify
 
     result = Result.load(result_file)
-    found = verify(read_for(result.problem, file, recorded_options(result, result_file, file, reading)), result)
+    found = verify(read_for(result.problem, file, recorded_options(result, result_file, reading)), result)
     lines = [f"Verified: the solution is feasible, and its objective is {number(found.objective, 10)}."]
     if found.bound is None:
         lines += ["There is no certificate, so no lower bound was checked."]

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...data.errors import InputError, PMedianError
+from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.wording import option
-from ..engine.registry import find_method, read_parameters
+from ..engine.registry import GENERAL_METHODS, find_method, read_parameters
 from ..engine.solve import solve
 from .cells import Cell, Row
 from .solves import RESULT_COLUMNS, check_request, result_row
@@ -19,8 +21,22 @@ COLUMNS = ("method", "p", *RESULT_COLUMNS, "above_best", "seconds_to_objective",
 REHEARSAL_POINTS, REHEARSAL_SECONDS = 48, 60
 
 
+def default_methods(problem: Problem, kind: str) -> list[str]:
+    """The kind's usual methods. Those that cannot honour this problem give way to the general ones."""
+
+    def able(method: str) -> bool:
+        try:
+            find_method(method, kind, problem.extras)
+        except InputError:
+            return False
+        return True
+
+    usual = KINDS[kind].compared
+    return list(usual if all(map(able, usual)) else filter(able, dict.fromkeys(GENERAL_METHODS + usual)))
+
+
 def compare_cells(
-    problem: Problem, p: int, methods: Sequence[str], parameters: Mapping[str, Any], settings: Mapping[str, Any]
+    problem: Problem, p: int | None, methods: Sequence[str], parameters: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> list[Cell]:
     """One cell for each method. A parameter "q" goes to every method that takes it, and "cls.q" to that one."""
     shares = _share_parameters(methods, settings["kind"], parameters)
@@ -49,19 +65,22 @@ def _share_parameters(methods: Sequence[str], kind: str, given: Mapping[str, Any
     return shares
 
 
-def race(problem: Problem, p: int, **settings: Any) -> Row:
+def race(problem: Problem, p: int | None, **settings: Any) -> Row:
     """One method's row, with its trace and the time at which it first held its final objective."""
     _rehearse(problem, p, settings)
     result = solve(problem, p, **settings)
     reached = next(entry["seconds"] for entry in result.trace if entry["objective"] == result.objective)
-    return result_row(result) | {"seconds_to_objective": reached, "_trace": result.trace}
+    return result_row(result) | {"p": result.p, "seconds_to_objective": reached, "_trace": result.trace}
 
 
-def _rehearse(problem: Problem, p: int, settings: Mapping[str, Any]) -> None:
+def _rehearse(problem: Problem, p: int | None, settings: Mapping[str, Any]) -> None:
     """Solve a small sample first, or the method that first needs a library or a kernel would pay for loading it."""
     clients, sites = (np.arange(0, n, math.ceil(n / REHEARSAL_POINTS)) for n in (problem.n_clients, problem.n_sites))
     sample = problem.subset(clients, sites)
-    count = min(len(sites), max(8, len(sample.existing), math.ceil(2 * p * len(clients) / problem.n_clients)))
+    # A sample could seldom meet the rules' own ends.
+    slack = (rule._replace(least=-math.inf, most=np.abs(rule.coefficients).sum() / 2) for rule in sample.rules)
+    sample = replace(sample, rules=tuple(slack))
+    count = p and min(len(sites), max(8, len(sample.existing), math.ceil(2 * p * len(clients) / problem.n_clients)))
     with suppress(PMedianError):
         loose = {"parameters": None, "gap": None, "time_limit": REHEARSAL_SECONDS}
         if solve(sample, count, **{**settings, **loose}).stopped_by == "interrupt":

@@ -1,36 +1,29 @@
-"""The objective and the bound for a range of p, and the p that they recommend."""
+"""The objective and the bound for a range of p."""
 
 import base64
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...data.arrays import Floats
 from ...data.ids import labelled
-from ...data.kinds import KINDS
+from ...data.kinds import KINDS, MCLP, PMP
+from ...data.posing import pose
 from ...data.problem import Problem
 from ...data.result import Result
 from ...data.solution import Certificate
+from ..engine.request import choose_kind, choose_radius
 from ..engine.solve import solve
 from .cells import Cell, Row
+from .measures import Measure, measured
 from .solves import RESULT_COLUMNS, check_request, result_row
-
-COLUMNS = ("p", *RESULT_COLUMNS, "mean_distance", "mean_distance_bound", "total_cost", "medians", "error")
-
-
-@dataclass(frozen=True)
-class Advice:
-    """The best p by some criterion, and the other values of p that the bounds do not rule out."""
-
-    p: int
-    rivals: list[int]
 
 
 def curve_cells(problem: Problem, counts: Sequence[int], settings: Mapping[str, Any], chains: int = 1) -> list[Cell]:
     """One cell for each p, each started from the one before. Separate chains can run side by side."""
+    problem, settings = with_fixed_count(problem, settings)
     for p in (min(counts), max(counts)):
         check_request(problem, p, settings)
     cells: list[Cell] = []
@@ -40,32 +33,42 @@ def curve_cells(problem: Problem, counts: Sequence[int], settings: Mapping[str, 
     return cells
 
 
+def with_fixed_count(problem: Problem, settings: Mapping[str, Any]) -> tuple[Problem, Mapping[str, Any]]:
+    """Set covering takes no p. Its curve is the share of the clients that p sites cover, or their cheapest cover."""
+    kind = choose_kind(problem, settings.get("kind"))
+    if not KINDS[kind].finds_count:
+        return problem, settings
+    radius = choose_radius(kind, settings.get("radius"))
+    if problem.opening_costs is None:
+        return replace(problem, weights=np.ones(problem.n_clients)), {**settings, "kind": MCLP.name}
+    return pose(problem, kind, radius), {**settings, "kind": PMP.name, "radius": None}
+
+
 def solve_point(problem: Problem, p: int, earlier: Row | None = None, **settings: Any) -> Row:
-    """The row of one p. It starts from the solution and multipliers in `earlier`, unless that cell failed."""
+    """The row of one p. It starts from the solution, multipliers and prices in `earlier`, unless that cell failed."""
     start = None if earlier is None or earlier["error"] else _unpacked(earlier["_result"])
     result = solve(problem, p, start=start, **settings)
-    return result_row(result) | {
-        "mean_distance": _mean_distance(problem, result.problem, result.objective),
-        "mean_distance_bound": _mean_distance(problem, result.problem, result.lower_bound),
-        "medians": result.medians and "; ".join(labelled(result.medians, result.median_names)),
-        "_result": _packed(result),
-    }
+    medians = result.medians and "; ".join(labelled(result.medians, result.median_names))
+    return result_row(result) | measured(problem, result) | {"medians": medians or None, "_result": _packed(result)}
 
 
 def _packed(result: Result) -> Row:
     """What the next p starts from. The long arrays are kept as bytes: decimal text is slow beside a warm solve."""
-    multipliers = () if result.certificate is None else result.certificate.multipliers
+    evidence = result.certificate or Certificate(0.0, np.empty(0))
     fields = {name: value for name, value in vars(result).items() if name not in ("input", "settings", "trace")}
-    return fields | {"assignment": _encoded(result.assignment), "certificate": _encoded(multipliers)}
+    arrays = {"assignment": _encoded(result.assignment), "certificate": _encoded(evidence.multipliers)}
+    return fields | arrays | {"prices": evidence.rule_multipliers}
 
 
 def _unpacked(packed: Row) -> Result:
+    fields = dict(packed)
+    evidence = Certificate(0.0, _decoded(packed["certificate"]), None, fields.pop("prices", {}))
     arrays: Row = {
         "assignment": _decoded(packed["assignment"]).astype(np.int64),
         "centres": packed["centres"] and np.array(packed["centres"], float),
-        "certificate": Certificate(0.0, _decoded(packed["certificate"])) if packed["certificate"] else None,
+        "certificate": evidence if packed["certificate"] else None,
     }
-    return Result(**packed | arrays)
+    return Result(**fields | arrays)
 
 
 def _encoded(values: Any) -> str:
@@ -76,41 +79,18 @@ def _decoded(text: str) -> Floats:
     return np.frombuffer(base64.b64decode(text), "<f8").astype(float)
 
 
-def _mean_distance(problem: Problem, kind: str, cost: float | None) -> float | None:
-    """For the sum of squares this is the root mean square, which rises with the objective as a bound must."""
-    if cost is None:
-        return None
-    mean = cost / (problem.weights.sum() or 1.0)
-    return math.sqrt(mean) if KINDS[kind].squared else mean
-
-
 def with_total_costs(rows: Sequence[Row], opening_cost: float, existing: int) -> list[Row]:
-    """Add the objective plus the cost of opening the sites that do not exist yet."""
-    return [
-        row if row["error"] else row | {"total_cost": row["objective"] + opening_cost * (row["p"] - existing)}
-        for row in rows
-    ]
+    """Add one opening cost for each new site. It favours no placement of p sites, so the solves could leave it out."""
+
+    def totals(row: Row) -> Row:
+        rent, bound = opening_cost * (row["p"] - existing), row["lower_bound"]
+        return {"total_cost": row["objective"] + rent, "total_cost_bound": None if bound is None else bound + rent}
+
+    return [row if row["error"] else row | totals(row) for row in rows]
 
 
-def cheapest(rows: Sequence[Row], opening_cost: float) -> Advice:
-    """The p of least objective plus opening costs. A rival is a p of the rows whose bound leaves room to beat it."""
-    total, best = min((row["objective"] + opening_cost * row["p"], row["p"]) for row in rows if not row["error"])
-    floors = {row["p"]: _floor(row, "lower_bound") + opening_cost * row["p"] for row in rows}
-    return Advice(best, [p for p, floor in floors.items() if p != best and floor < total])
-
-
-def fewest(rows: Sequence[Row], target: float, least: int = 1) -> Advice | None:
-    """The least p that brings the mean distance to the target. A rival is any smaller p, from `least`, that might.
-
-    More centres never cost more, so a bound above the target rules out every smaller p too.
-    """
-    meeting = [row["p"] for row in rows if not row["error"] and row["mean_distance"] <= target]
-    if not meeting:
-        return None
-    too_few = max((row["p"] for row in rows if _floor(row, "mean_distance_bound") > target), default=0)
-    return Advice(min(meeting), list(range(max(too_few + 1, least), min(meeting))))
-
-
-def _floor(row: Row, name: str) -> float:
-    """What is proved of this p, even if it has no solution or no bound."""
-    return math.inf if row.get("_infeasible") else row.get(name) or 0.0
+def table_columns(measures: Sequence[Measure]) -> list[str]:
+    """The columns of the curve's table. The total cost comes last, and its bound follows from the objective's."""
+    parts = [name for measure in measures if measure.name != "total_cost" for name in (measure.name, measure.bound)]
+    total = [measure.name for measure in measures if measure.name == "total_cost"]
+    return ["p", *RESULT_COLUMNS, *parts, *total, "medians", "error"]

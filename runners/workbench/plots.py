@@ -1,6 +1,8 @@
 """The pictures of `curve` and `compare`. Series differ in marker and dash as well as in colour."""
 
+import math
 import os
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -8,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..outputs.figures import BOUND_COLOUR, COLOURS, INK, MUTED, OBJECTIVE_COLOUR, literal, new_figure, save_figure
 from ..outputs.text import number
 from .cells import Row
+from .measures import Measure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
 MARKERS = "os^Dv<>PX*hpd"
 # Differences below this many percent are drawn on a linear scale, so that zero has a place.
 LINEAR_PERCENT = 0.01
+# The letters of an axis label that fit beside one panel of a curve.
+LABEL_WIDTH = 36
 
 
 def series_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -75,24 +80,24 @@ def _draw_steps(axes: "Axes", row: Row, field: str, best: float, style: Mapping[
 
 
 def plot_curve(
-    rows: Sequence[Row], title: str, units: Mapping[str, str], marks: Mapping[str, int], path: str | os.PathLike[str]
+    rows: Sequence[Row], title: str, measures: Sequence[Measure], marks: Mapping[str, int], path: str | os.PathLike[str]
 ) -> None:
-    """The mean distance and its bound against p, the total cost if there is one, and the gap.
-
-    `units` holds the axis labels of "mean_distance" and "total_cost"; `marks` the values of p to point out.
-    """
+    """Each measure and its bound against p, and the gap. `marks` are the values of p to point out."""
     from matplotlib.ticker import MaxNLocator
 
-    solved = [row for row in rows if not row["error"]]
-    panels = [name for name in ("mean_distance", "total_cost", "gap") if any(r.get(name) is not None for r in solved)]
-    heights = [1.3 if name == "gap" else 3.0 for name in panels]
-    with new_figure(8.0, 0.8 + sum(heights)) as figure:
-        grid = figure.subplots(len(panels), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
-        for name, axes in zip(panels, grid, strict=True):
-            _draw_panel(axes, solved, name)
-            axes.set_ylabel("Gap (%)" if name == "gap" else literal(units[name]))
-            for (label, p), dashes in zip(marks.items(), cycle([":", "-."])):
-                axes.axvline(p, color=INK, linestyle=dashes, linewidth=1.1, label=literal(label))
+    # The gap of a cover is a share of the uncovered weight, and nears 100% just where it matters least.
+    with_gap = not measures[0].is_share and any(row.get("gap") is not None for row in rows)
+    heights = [3.0] * len(measures) + [1.3] * with_gap
+    with new_figure(8.0, 1.2 + sum(heights)) as figure:
+        grid = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
+        for measure, axes in zip(measures, grid, strict=False):
+            _draw_measure(axes, rows, measure)
+        if with_gap:
+            grid[-1].plot(*_series(rows, "gap", 100), ".-", color=INK, clip_on=False)
+            grid[-1].set(ylim=(0, max(LINEAR_PERCENT, grid[-1].get_ylim()[1])), ylabel="Gap (%)")
+        for axes in grid:
+            axes.yaxis.set_major_formatter(lambda value, _: number(value))
+            _mark_counts(axes, rows, marks)
         grid[0].set_title(literal(title))
         grid[0].legend(frameon=True, framealpha=1, edgecolor="white")
         grid[-1].set_xlabel("Number of centres, p")
@@ -100,18 +105,23 @@ def plot_curve(
         save_figure(figure, path)
 
 
-def _draw_panel(axes: "Axes", rows: Sequence[Row], name: str) -> None:
-    bounded = [row for row in rows if row["gap"] is not None]
-    axes.yaxis.set_major_formatter(lambda value, _: number(value))
-    if name == "gap":
-        axes.plot([row["p"] for row in bounded], [100 * row["gap"] for row in bounded], ".-", color=INK, clip_on=False)
-        axes.set_ylim(0, max(LINEAR_PERCENT, axes.get_ylim()[1]))
-        return
+def _series(rows: Sequence[Row], name: str, scale: float) -> tuple[list[int], list[float]]:
+    """A p without a value breaks the line."""
+    return [row["p"] for row in rows], [math.nan if row.get(name) is None else scale * row[name] for row in rows]
+
+
+def _draw_measure(axes: "Axes", rows: Sequence[Row], measure: Measure) -> None:
+    scale, side, unit = (100, "upper", " (%)") if measure.is_share else (1, "lower", "")
     found: dict[str, Any] = {"color": OBJECTIVE_COLOUR, "markerfacecolor": "white", "label": "best placement found"}
-    axes.plot([row["p"] for row in rows], [row[name] for row in rows], "o-", markersize=7, **found)
-    if name == "total_cost":
-        floors = [row[name] - row["objective"] + row["lower_bound"] for row in bounded]
-    else:
-        floors = [row["mean_distance_bound"] for row in bounded]
-    if bounded:
-        axes.plot([row["p"] for row in bounded], floors, ".--", color=BOUND_COLOUR, linewidth=1, label="lower bound")
+    axes.plot(*_series(rows, measure.name, scale), "o-", markersize=7, **found)
+    if any(row.get(measure.bound) is not None for row in rows):
+        axes.plot(*_series(rows, measure.bound, scale), ".--", color=BOUND_COLOUR, linewidth=1, label=f"{side} bound")
+    axes.set_ylabel(literal(textwrap.fill(measure.heading + unit, LABEL_WIDTH)))
+
+
+def _mark_counts(axes: "Axes", rows: Sequence[Row], marks: Mapping[str, int]) -> None:
+    for (label, p), dashes in zip(marks.items(), cycle([":", "-.", "--"])):
+        axes.axvline(p, color=INK, linestyle=dashes, linewidth=1.1, label=literal(label))
+    for index, p in enumerate(row["p"] for row in rows if row.get("_infeasible")):
+        label = "" if index else "no plan exists"
+        axes.axvspan(p - 0.5, p + 0.5, color=MUTED, alpha=0.15, linewidth=0, label=label)

@@ -6,7 +6,7 @@ from typing import Any
 from ...data.problem import Problem
 from ...data.result import Result
 from ..engine.registry import find_method, read_parameters
-from ..engine.request import check_settings, choose_kind, choose_p
+from ..engine.request import check_settings, choose_count, choose_kind, choose_radius
 from .cells import Row
 
 RESULT_COLUMNS = ("objective", "lower_bound", "gap", "status", "stopped_by", "bound_source", "seconds")
@@ -15,8 +15,9 @@ RESULT_COLUMNS = ("objective", "lower_bound", "gap", "status", "stopped_by", "bo
 def check_request(problem: Problem, p: int | None, settings: Mapping[str, Any]) -> None:
     """Refuse once, before any work, what `solve(problem, p, **settings)` would refuse in every cell."""
     kind, method = choose_kind(problem, settings.get("kind")), settings.get("method", "auto")
-    choose_p(problem, p, kind)
-    read_parameters(method, find_method(method, kind), settings.get("parameters") or {})
+    choose_radius(kind, settings.get("radius"))
+    choose_count(problem, p, kind)
+    read_parameters(method, find_method(method, kind, problem.extras), settings.get("parameters") or {})
     threads = 1 if settings.get("threads") is None else settings["threads"]
     check_settings(settings.get("gap") or 0.0, settings.get("time_limit"), settings.get("seed", 0), threads)
 

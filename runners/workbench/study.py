@@ -88,8 +88,8 @@ class Study:
             raise InputError(f"the node limit must be from 1 to {LARGEST_SEED}, not {self.node_limit}")
         limits = (self.time_limit, self.dual_time_limit)
         for (name, problem), p, seconds in product(self.problems.items(), self.counts, limits):
-            if problem.capacities is not None:
-                raise InputError(f"{name} has capacities, and a study selects cores of the plain p-median problem")
+            if terms := " and ".join(["capacities"] * (problem.capacities is not None) + problem.extras):
+                raise InputError(f"{name} has {terms}, and a study selects cores of the plain p-median problem")
             try:
                 check_request(problem, p, {"gap": self.gap, "time_limit": seconds, "threads": self.threads})
             except InputError as error:

@@ -2,6 +2,8 @@ import csv
 
 import numpy as np
 import pytest
+from covering_problems import covering_optimum
+from general_problems import general_optimum
 from small_problems import enumerated_optimum
 
 import pmedian
@@ -42,6 +44,8 @@ def test_a_parameter_goes_to_the_methods_that_take_it(towns):
         (["--methods", "alt,alt"], "twice"),
         (["--methods", "alt", "--set", "zeal=1"], "zeal"),
         (["--methods", "alt", "--set", "cls.q=1"], "not compared"),
+        (["--methods", "auto,alt", "--opening-cost", 1], "alt cannot honour opening costs"),
+        (["--problem", "mclp"], "needs --radius"),
         (["--plot", "plot.gif"], ".png"),
     ],
 )
@@ -49,3 +53,16 @@ def test_a_bad_request_is_refused_before_any_work(towns, capsys, options, messag
     assert run_command(["compare", towns, "-p", 3, *options]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.mark.parametrize(
+    ("kind", "p", "radius"), [("pmp", None, None), ("mclp", 2, 25), ("lscp", None, 30), ("pcenter", 2, None)]
+)
+def test_the_default_methods_honour_the_problem_and_find_its_optimum(towns, tmp_path, kind, p, radius):
+    options = {"current": "1,2,3", "keep": 1} | ({"opening_cost": 60, "unserved_cost": 30} if kind == "pmp" else {})
+    given = options | {"problem": kind, "radius": radius, "threads": 1, "out": tmp_path / "t.csv"}
+    words = [f"--{name.replace('_', '-')}={value}" for name, value in given.items() if value]
+    assert run_command(["compare", towns, *words, *(["-p", p] if p else [])]) == 0
+    problem, rows = pmedian.read(towns, **options), list(csv.DictReader(given["out"].read_text().splitlines()))
+    optimum = general_optimum(problem, p) if kind == "pmp" else covering_optimum(kind, problem, p, radius)
+    assert len(rows) > 1 and all(float(row["objective"]) == pytest.approx(optimum) and row["p"] for row in rows)

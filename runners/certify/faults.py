@@ -1,0 +1,52 @@
+"""Why a solution made elsewhere is not allowed. No bound says anything about such a one."""
+
+import numpy as np
+
+from ...data.arrays import Ints
+from ...data.errors import InputError, name_some
+from ...data.problem import Problem
+from ...data.solution import CAPACITY_TOLERANCE, Solution
+from ..outputs.text import listed, number
+
+MOST_RULES = 5
+
+
+def check_feasible(posed: Problem, placed: Solution, radius: float | None) -> None:
+    """Raises InputError with the first kind of fault that the solution has."""
+    if placed.sites is None:
+        return
+    if len(closed := np.setdiff1d(posed.existing, placed.sites)):
+        raise InputError(f"the solution closes the existing sites {name_some([posed.site_ids[s] for s in closed])}")
+    if placed.objective == np.inf:
+        stranded = name_some([posed.client_ids[client] for client in _stranded(posed, placed.sites, placed.assignment)])
+        reach = "reach" if radius is None else f"{radius:,.12g} {posed.unit}".rstrip()
+        raise InputError(f"the solution leaves these clients without a site within {reach}: {stranded}")
+    if broken := _broken_rules(posed, placed.sites):
+        which = f"the rule{'s' * (len(broken) > 1)} {listed(broken, MOST_RULES)}"
+        raise InputError(f"the solution breaks {which}. Its objective would be {number(placed.objective, 10)}")
+    if posed.capacities is not None:
+        _check_loads(posed, placed.sites, placed.assignment)
+
+
+def _stranded(problem: Problem, sites: Ints, assignment: Ints) -> Ints:
+    """The clients who must be served and are not, and those sent to a site that they cannot reach."""
+    costs, sent = problem.capped(np.full(problem.n_clients, np.inf)), np.flatnonzero(assignment >= 0)
+    costs[sent] = problem.distances.paired(sent, sites[assignment[sent]])
+    return np.flatnonzero(np.isinf(costs))
+
+
+def _broken_rules(problem: Problem, sites: Ints) -> list[str]:
+    is_open, rows = np.isin(np.arange(problem.n_sites), sites), problem.rule_rows
+    judged = zip(problem.rules, rows.sums(is_open), rows.excess(is_open), strict=True)
+    return [f"{rule.name!r} (it allows {rule.span}, not {total:,.12g})" for rule, total, excess in judged if excess]
+
+
+def _check_loads(problem: Problem, sites: Ints, assignment: Ints) -> None:
+    assert problem.capacities is not None
+    loads = np.bincount(assignment + 1, problem.loads, len(sites) + 1)[1:]
+    for site, load in zip(sites.tolist(), loads, strict=True):
+        fault = f"the solution loads site {problem.site_ids[site]!r} with {load:.12g}"
+        if load > problem.capacities[site] * (1 + CAPACITY_TOLERANCE):
+            raise InputError(f"{fault}, over its capacity {problem.capacities[site]:.12g}")
+        if problem.min_loads is not None and load < problem.min_loads[site] * (1 - CAPACITY_TOLERANCE):
+            raise InputError(f"{fault}, under its least load {problem.min_loads[site]:.12g}")
