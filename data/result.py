@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -143,10 +144,13 @@ _FORMATS_1 = "points matrix od edges graphml geojson tsplib orlib orlib-cap lore
 _OPTIONS_1 = """format instance sites clients sheet encoding separator decimal id x y lat lon features weight load site
     cost metric rounding directed capacity existing max_distance"""
 
+_LAYER_FILE = re.compile(r"\.(shp|zip|gpkg|fgb|(geo)?parquet)(#.*)?$", re.IGNORECASE)
+
 
 def _version_1_reads(options: dict[str, Any]) -> bool:
     """Whether a release that knows only version 1 understands these options of `read`."""
     new_words = str(options.get("capacity", "")).lower() == "none" or options.get("features") == ["all"]
+    new_words |= any(_LAYER_FILE.search(str(options.get(side))) for side in ("clients", "sites"))
     known_format = options.get("format", "points") in _FORMATS_1.split()
     return known_format and not new_words and options.keys() <= set(_OPTIONS_1.split())
 

@@ -14,7 +14,7 @@ import pmedian
 from pmedian.runners.cli.main import run_command
 
 ROOT = Path(__file__).parents[3]
-PAGES = ("points", "matrices", "long-tables", "network-files", "table-files")
+PAGES = ("points", "matrices", "long-tables", "network-files", "table-files", "costs-and-rules", "gis", "routers")
 
 
 def blocks(page, language):
@@ -52,6 +52,11 @@ def test_the_readme_runs(tmp_path, monkeypatch, capsys):
 def test_the_python_page_runs(examples, capsys):
     exec("\n".join(blocks("python-input", "python")), {})
     assert "population" in capsys.readouterr().out
+
+
+def test_the_python_of_costs_and_rules_runs(examples, capsys):
+    exec(blocks("costs-and-rules", "python")[0], {})
+    assert "Ashby" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
