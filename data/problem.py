@@ -105,6 +105,7 @@ class Problem:
             budget: Limits on a site column's sum, as {"rent": 5e6} or "rent=5e6".
             current, keep: Today's sites, given like `existing`, and how many of them at least stay open.
             site_columns: Columns for these to name, where the input has none: a frame, or {"rent": values}.
+            all_served: False lets a client be out of every site's reach, as maximal covering does.
 
         Raises InputError for bad data, and InfeasibleError if a client that must be served can reach no site.
         """

@@ -22,7 +22,7 @@ from .options import Options
 from .point_tables import PointTable, read_side_file, split_sheet
 
 
-def read(path: str | os.PathLike[str], **options: Any) -> Problem:
+def read(path: str | os.PathLike[str], *, all_served: bool = True, **options: Any) -> Problem:
     """Read points, a matrix, a long table of pairs, a network or a benchmark instance.
 
     The options are those of `pmedian solve`, with underscores. One that the format cannot use is refused.
@@ -40,6 +40,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> Problem:
         current, keep: Today's sites, given like `existing`, and how many of them at least stay open.
         existing: The ids of sites that must stay open, or a column of flags.
         max_distance: Pairs farther apart are forbidden.
+        all_served: False lets a client be out of every site's reach, as maximal covering does.
         metric, rounding, directed, instance: How distances are measured, and which instance of several.
         layer, crs: Which layer of a GIS file, and the coordinate system to use, which also states a table's.
         snap: Which of "clients" and "sites" are points to move to a network's nodes, or "both" or "none".
@@ -48,11 +49,6 @@ def read(path: str | os.PathLike[str], **options: Any) -> Problem:
     `problem.notes` says what was read and how, and `read(path, **problem.source)` gives the same problem again.
     Raises InputError for bad input, and InfeasibleError if a client that must be served can reach no site.
     """
-    return read_for(None, path, options)
-
-
-def read_for(kind: str | None, path: str | os.PathLike[str], options: Mapping[str, Any]) -> Problem:
-    """`read`, for a caller who knows the kind of problem: in maximal covering, a client may be out of all reach."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read takes a path, not {type(path).__name__}; see Problem.from_points and its kin")
     given, (file, sheet) = Options.checked(options), split_sheet(os.fspath(path))
@@ -62,9 +58,14 @@ def read_for(kind: str | None, path: str | os.PathLike[str], options: Mapping[st
             raise InputError(f"{file.name}#{sheet} and {option(part, other)} name different {part}s")
         given = replace(given, layer=sheet) if part == "layer" else replace(given, sheet=sheet)
     try:
-        return _read(file, given, all_served=not (kind in KINDS and KINDS[kind].partial_cover))
+        return _read(file, given, all_served)
     except MemoryError:
         raise InputError(f"{file.name} does not fit in the memory that is free") from None
+
+
+def read_for(kind: str | None, path: str | os.PathLike[str], options: Mapping[str, Any]) -> Problem:
+    """`read`, for a caller who knows the kind of problem: in maximal covering, a client may be out of all reach."""
+    return read(path, all_served=not (kind in KINDS and KINDS[kind].partial_cover), **options)
 
 
 def _read(file: Path, options: Options, all_served: bool) -> Problem:

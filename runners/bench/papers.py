@@ -128,7 +128,7 @@ def plan(
     runs = []
     for entry in entries:
         if entry.instance_name not in problems:
-            options = {"instance": entry.instance} if entry.instance else {}
+            options: dict[str, Any] = {"instance": entry.instance} if entry.instance else {}
             problems[entry.instance_name] = read(paths[entry.file], **options)
         problem, settings = problems[entry.instance_name], {"kind": entry.problem, **limits}
         named: list[tuple[str, Cell]] = []

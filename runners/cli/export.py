@@ -53,7 +53,7 @@ def export(
     thresholds = {"alpha": alpha, "beta": beta, "sites": core_sites, "arcs": core_arcs}
     core = core or any(value is not None for value in thresholds.values())
     request: dict[str, Any] = {"add": add, "kind": kind, "radius": radius, **vars(limits)}
-    model = Model(reading.read(file), p, form=form, core=core and thresholds, groups=groups, **request)
+    model = Model(reading.read(file, kind), p, form=form, core=core and thresholds, groups=groups, **request)
     model.write(target)
     form = model.form
     if quiet:

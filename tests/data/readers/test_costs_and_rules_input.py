@@ -11,7 +11,6 @@ from input_files import read, write
 
 import pmedian
 from pmedian import InfeasibleError, InputError, Problem
-from pmedian.data.readers.read import read_for
 from pmedian.runners.cli.main import run_command
 
 TOWNS = pd.DataFrame(
@@ -134,7 +133,11 @@ def test_a_client_out_of_reach_is_an_error_only_if_it_must_be_served(tmp_path):
     with pytest.raises(InfeasibleError):
         pmedian.read(path)
     assert pmedian.solve(pmedian.read(path, unserved_cost=5), 1).objective == 6
-    assert read_for("mclp", path, {}).n_clients == 2
+    for problem in (pmedian.read(path, all_served=False), Problem.from_matrix([[1], [np.inf]], all_served=False)):
+        assert pmedian.solve(problem, 1, kind="mclp", radius=2).objective == 1
+    out = str(tmp_path / "out.json")
+    assert run_command(["solve", str(path), "-p", "1", "--problem", "mclp", "--radius", "2", "--out", out]) == 0
+    assert run_command(["verify", str(path), out]) == 0
 
 
 def test_an_existing_site_needs_no_opening_cost(tmp_path):

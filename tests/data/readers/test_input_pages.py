@@ -56,7 +56,7 @@ def test_the_python_page_runs(examples, capsys):
 
 def test_the_python_of_costs_and_rules_runs(examples, capsys):
     exec(blocks("costs-and-rules", "python")[0], {})
-    assert "Ashby" in capsys.readouterr().out
+    assert "['Brook', 'Coombe', 'Dale']" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
