@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from small_problems import SHAPES
 
 from pmedian import InfeasibleError, InputError, Problem, Result, solve, verify
+from pmedian.data.rule_rows import Rule
 
 LINE = Problem.from_points([[0], [1], [2], [10], [11], [30]], weights=[1, 1, 1, 5, 5, 2])
 
@@ -62,3 +63,31 @@ def test_a_wrong_request_is_explained(settings, said):
 def test_costs_that_a_kind_would_ignore_are_refused():
     with pytest.raises(InputError, match="no use for opening costs"):
         solve(replace(LINE, opening_costs=np.ones(6)), 2, kind="mclp", radius=1)
+
+
+@pytest.mark.parametrize(("kind", "p", "radius"), [("mclp", 2, 4), ("lscp", None, 10), ("pcenter", 2, None)])
+def test_among_ties_the_clients_travel_least(kind, p, radius):
+    # Any of the first four covers the four, and the last three set the longest trip.
+    problem = Problem.from_points([[0], [1], [2], [3], [100], [110], [120]], weights=[1, 1, 1, 9, 1, 2, 1])
+    for seed in range(5):
+        assert solve(problem, p, kind=kind, radius=radius, seed=seed).medians == ["4", "6"]
+
+
+def test_a_budget_buys_the_widest_cover():
+    rents = Rule("rent", np.arange(6), np.array([1.0, 2, 1, 9, 3, 1]), most=5, is_budget=True)
+    result = solve(replace(LINE, rules=(rents,)), kind="mclp", radius=1)
+    assert (result.medians[1:], result.objective, result.free_count) == (["5", "6"], 1, True)
+
+
+def test_a_client_beyond_the_radius_of_every_site_is_left_out_or_named():
+    problem = Problem.from_matrix([[1, 2], [7, 4.5]], client_ids=["near", "far"])
+    assert solve(problem, 1, kind="mclp", radius=3).assignment.tolist() == [0, -1]
+    with pytest.raises(InfeasibleError, match=r"radius 3 of client 'far'.* 4\.5"):
+        solve(problem, kind="lscp", radius=3)
+
+
+@pytest.mark.parametrize(("kind", "p", "radius"), [("mclp", 8, 0.15), ("lscp", None, 0.15), ("pcenter", 8, None)])
+def test_a_seed_repeats_and_a_result_resumes(kind, p, radius):
+    problem, settings = Problem.from_points(np.random.default_rng(0).random((200, 2))), {"kind": kind, "radius": radius}
+    first, second = (solve(problem, p, **settings, threads=2) for _ in range(2))
+    assert first.medians == second.medians and solve(problem, p, **settings, start=first).objective == first.objective

@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse
-from hypothesis import given
+from covering_problems import covering_optimum, distance_table
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from small_problems import SHAPES, enumerated_optimum, small_problem
 
@@ -66,3 +67,16 @@ def test_a_run_that_is_over_gets_no_verdict():
     run.halted_by = "interrupt"
     find_cover(run)
     assert run.solution is None
+
+
+@pytest.mark.filterwarnings("ignore::pmedian.InputWarning")
+@given(st.sampled_from(SHAPES[:6]), st.integers(0, 10**6))
+def test_the_least_p_and_the_least_distance_are_the_enumerated_ones(shape, seed):
+    problem, p = small_problem(shape, seed, restricted=False)
+    longest, limit = covering_optimum("pcenter", problem, p, None), distance_table(problem).min(axis=1).max()
+    assume(limit * (1 + 1e-9) < longest)
+    with pytest.raises(InfeasibleError) as refusal:
+        covered(replace(problem, distances=problem.distances.within(limit)), p)
+    said = re.search(r"p to (\d+) \(the least.*distance to (\S+) \(the least", str(refusal.value))
+    assert int(said[1]) == covering_optimum("lscp", problem, None, limit)
+    assert float(said[2]) == pytest.approx(longest, rel=2e-5)
