@@ -25,17 +25,25 @@ class Turns:
     TRIAL = 3e8
 
 
-@dataclass(frozen=True)
+@dataclass
 class Effort:
+    """What a method may still spend."""
+
     #: Whether the tree has no budget.
     exact: bool = False
     #: Giving up comes after this much work of the search on one problem.
     patience: float = 1.5e9
+    #: It also comes after this much in all, the listing of pairs included.
+    left: float = 1e10
+
+    @classmethod
+    def unlimited(cls, exact: bool) -> "Effort":
+        return cls(exact, math.inf, math.inf)
 
     @classmethod
     def of(cls, run: Run, exact: bool) -> "Effort":
         """A time limit is there to be used."""
-        return cls(exact, math.inf) if exact or run.time_limit is not None else cls()
+        return cls.unlimited(exact) if exact or run.time_limit is not None else cls()
 
 
 def first_turn(bound: CoverBound) -> float:
@@ -52,9 +60,9 @@ def take_turns(
     """Search and branch in turn, until `stop` or the end of the patience. `report` follows each rise of the bound."""
     turn, searched, branched = first_turn(bound), 0.0, 0.0
     share, mark = Turns.PROVING if effort.exact else Turns.CLOSING, (0.0, math.inf)
-    while not stop() and searched < effort.patience and bound.shortfall:
+    while not stop() and searched < effort.patience and effort.left > 0 and bound.shortfall:
         search(turn)
-        searched, before = searched + turn, bound.value
+        searched, before, effort.left = searched + turn, bound.value, effort.left - turn
         if not stop() and bound.tree is None:
             bound.relax(stop)
         branched += share * turn * thread_count()

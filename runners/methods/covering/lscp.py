@@ -61,7 +61,13 @@ class _SampleCover:
         run = self.run
         run.enter("search")
         take_turns(effort, self.bound, self._search, self._stop, lambda: offer_bound(run, self.bound))
-        return self._outgrown
+        effort.left -= self.reduction.work
+        if run.over or effort.left > 0:
+            return self._outgrown
+        if self.bound.tree is None:
+            self.bound.relax(lambda: run.over)
+            offer_bound(run, self.bound)
+        return False
 
     def _stop(self) -> bool:
         return self._outgrown or self.run.over

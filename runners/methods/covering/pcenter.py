@@ -54,13 +54,15 @@ def shorten_longest_trip(run: Run, effort: Effort) -> None:
     few = problem.n_clients <= Growth.CLIENTS_PER_SITE * run.p
     everyone = few and estimate_pairs(problem.distances.limited(run.objective)) <= Listing.WHOLE
     sample = ClientSample(problem.distances, positions[:, 0], everyone)
-    hard = _bisect(run, sample)
+    hard = _bisect(run, effort, sample)
     while not run.over:
-        _raise_bound(run, sample, min(hard, run.objective))
+        _raise_bound(run, effort, sample, min(hard, run.objective))
+        if run.over or effort.left <= 0:
+            return
         run.enter("search")
         distance, hard = _next_to_beat(run), run.lower_bound
-        probe = _probe(run, sample, distance)
-        probe.settle(effort)
+        probe = _probe(run, effort, sample, distance)
+        probe.settle()
         _offer_refutation(run, probe, distance)
         if not probe.covered:
             return
@@ -72,11 +74,11 @@ def _offer_one_client(run: Run, trips: np.ndarray) -> None:
     run.offer_certificate(Certificate(float(trips.max()), multipliers), "nearest sites")
 
 
-def _probe(run: Run, sample: ClientSample, distance: float) -> Probe:
+def _probe(run: Run, effort: Effort, sample: ClientSample, distance: float) -> Probe:
     def show(sites: Ints) -> None:
         run.offer_sites(sites, "cover")
 
-    return Probe(run, nearer_than(run.problem, distance), sample, run.sites, show)
+    return Probe(run, effort, nearer_than(run.problem, distance), sample, run.sites, show)
 
 
 def _next_to_beat(run: Run) -> float:
@@ -88,26 +90,26 @@ def _whole(run: Run, distance: float) -> float:
     return float(math.ceil(distance)) if run.problem.distances.integral else distance
 
 
-def _bisect(run: Run, sample: ClientSample) -> float:
+def _bisect(run: Run, effort: Effort, sample: ClientSample) -> float:
     """Returns the least distance at which both a short search and the LP failed."""
     run.enter("bisection")
     low, hard = run.lower_bound, math.inf
-    while not run.over and run.objective - low > Halving.FINEST * run.objective:
-        probe = _probe(run, sample, distance := _whole(run, (low + run.objective) / 2))
+    while not run.over and effort.left > 0 and run.objective - low > Halving.FINEST * run.objective:
+        probe = _probe(run, effort, sample, distance := _whole(run, (low + run.objective) / 2))
         probe.glance()
         _offer_refutation(run, probe, distance)
-        if not probe.covered:
+        if not probe.covered and effort.left > 0:
             low, hard = max(distance, run.lower_bound), hard if probe.refuted else min(hard, distance)
     return hard
 
 
-def _raise_bound(run: Run, sample: ClientSample, high: float) -> None:
+def _raise_bound(run: Run, effort: Effort, sample: ClientSample, high: float) -> None:
     """Look below `high` for the greatest distance that the LP refutes."""
     while not run.over and high - run.lower_bound > Halving.GAP_SHARE * (run.objective - run.lower_bound):
         if not run.lower_bound < (distance := _whole(run, (run.lower_bound + high) / 2)) < high:
             return
         run.enter("dual")
-        probe = _probe(run, sample, distance)
+        probe = _probe(run, effort, sample, distance)
         probe.relax()
         _offer_refutation(run, probe, distance)
         high = high if probe.refuted else distance

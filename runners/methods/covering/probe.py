@@ -29,10 +29,16 @@ class Probe:
     """
 
     def __init__(
-        self, run: Run, posed: Problem, sample: ClientSample, sites: Ints, show: Callable[[Ints], object]
+        self,
+        run: Run,
+        effort: Effort,
+        posed: Problem,
+        sample: ClientSample,
+        sites: Ints,
+        show: Callable[[Ints], object],
     ) -> None:
         self.run, self.posed, self.sample, self.sites, self._show = run, posed, sample, sites, show
-        self._rules = SiteRules.of(posed, run.fixed_count)
+        self.effort, self._rules = effort, SiteRules.of(posed, run.fixed_count)
         self.covered = False
         self._candidate: Flags | None = None
         if not sample.chosen.any():
@@ -54,8 +60,9 @@ class Probe:
 
     def glance(self) -> None:
         """A short search, then the LP."""
-        while self.open:
+        while self.open and self.effort.left > 0:
             self._search(first_turn(self.bound))
+            self.effort.left -= self._searcher.work
             if self._candidate is None:
                 self.relax()
                 return
@@ -64,10 +71,10 @@ class Probe:
     def relax(self) -> None:
         self.bound.relax(lambda: self.run.over, ROUGH_SHORTFALL)
 
-    def settle(self, effort: Effort) -> None:
+    def settle(self) -> None:
         """Search and branch until the question is answered, or the patience ends."""
         while self.open:
-            take_turns(effort, self.bound, self._search, lambda: self._candidate is not None or self.run.over)
+            take_turns(self.effort, self.bound, self._search, lambda: self._candidate is not None or self.run.over)
             if self._candidate is None:
                 return
             self.follow_up(self._candidate)
@@ -89,6 +96,7 @@ class Probe:
         """
         self.reduction = reduction = Reduction(self.posed, self._rules, self.sample.clients)
         rules, room = reduction.rules, 0
+        self.effort.left -= reduction.work
         if not self.posed.rules:
             rules = reduction.kept_rules(SiteRules.of(counting_sites(self.posed), None))
             room = self._rules.most - len(rules.existing)

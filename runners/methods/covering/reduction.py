@@ -26,6 +26,8 @@ class Listing:
     BATCH = 1_000_000
     # What a pair takes in the lists of the search, the LP and the tree together.
     BYTES = 80
+    # What listing and thinning a pair takes, in the search's units of work.
+    WORK = 10
     # The sites whose pairs are counted for an estimate.
     SAMPLE = 200
     # Dropping sites and clients in turn ends once a turn leaves this share of the pairs.
@@ -51,6 +53,7 @@ class Reduction:
             clients = clients[problem.distances.nearest(rules.existing, 1)[0][clients, 0] < 0]
         self.clients, self.stand_ins = clients, np.arange(problem.n_sites)
         free = np.setdiff1d(self.stand_ins if candidates is None else candidates, rules.existing)
+        self.work = Listing.WORK * (problem.n_sites + problem.n_clients)
         reach, free = self._listed(free[problem.distances.neighbours_together(free)])
         while len(free):
             before = reach.table.nnz
@@ -89,6 +92,7 @@ class Reduction:
             room[0] -= reach.table.nnz
             return reach, batch
 
+        self.work += Listing.WORK * min(count * Listing.BATCH, len(self.clients) * len(sites))
         parts, batches = zip(*parallel_map(listed, np.array_split(sites, min(count, len(sites)))), strict=True)
         return Reach.stack(parts), np.concatenate(batches)
 

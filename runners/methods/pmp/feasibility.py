@@ -21,10 +21,10 @@ from ..covering.probe import Probe
 from ..covering.sample import ClientSample, Growth
 from .conflicts import blame_rules, describe_count, meet_rules, solve_exactly
 
-# Under rules, HiGHS takes over from the covering search and the tree after this effort.
-BEFORE_HIGHS = Effort(patience=1e7)
-# Each of the two remedies for an infeasible limit gets this effort, and at most this share of the time left.
-REMEDY, REMEDY_TIME = Effort(patience=2e8), 0.3
+# Under rules, HiGHS takes over from the covering search and the tree after this much work.
+BEFORE_HIGHS = 1e7
+# Each of the two remedies for an infeasible limit gets this patience and work, and at most this share of the time left.
+REMEDY_PATIENCE, REMEDY_WORK, REMEDY_TIME = 2e8, 2e9, 0.3
 
 
 def find_cover(run: Run) -> None:
@@ -41,10 +41,11 @@ def find_cover(run: Run) -> None:
     nearest = posed.distances.nearest(np.arange(posed.n_sites), 1)[0][:, 0]
     sites = meet_rules(run, spread_sites(posed, posed.existing, run.rules.fewest, nearest, run.rng))
     sample = ClientSample(posed.distances, nearest, posed.n_clients <= Growth.CLIENTS_PER_SITE * run.p)
-    probe = Probe(run, posed, sample, sites, lambda sites: run.offer_sites(sites, "cover"))
+    effort = Effort(patience=BEFORE_HIGHS, left=math.inf) if posed.rules else Effort.unlimited(exact=True)
+    probe = Probe(run, effort, posed, sample, sites, lambda sites: run.offer_sites(sites, "cover"))
     probe.glance()
     while probe.open:
-        probe.settle(BEFORE_HIGHS if posed.rules else Effort(exact=True, patience=math.inf))
+        probe.settle()
         if probe.open:
             solved, impossible = solve_exactly(run.rules, _witnesses(probe), lambda: run.over)
             if impossible:
@@ -86,7 +87,7 @@ def _least_count(run: Run, problem: Problem) -> str:
 
     child = run.child(counting_sites(problem), None, PMP.name, gap=0, seconds=REMEDY_TIME * run.remaining)
     with suppress(InfeasibleError, MemoryError):
-        cheapen_cover(child, REMEDY)
+        cheapen_cover(child, Effort(patience=REMEDY_PATIENCE, left=REMEDY_WORK))
     if child.solution is None:
         return "p"
     enough, least = len(child.sites), max(round(child.lower_bound) + len(problem.existing), run.p + 1)
@@ -102,7 +103,7 @@ def _least_distance(run: Run, problem: Problem) -> str:
     unlimited = replace(problem, distances=problem.distances.limited(np.inf), weights=np.ones(problem.n_clients))
     child = run.child(unlimited, run.p, PCENTER.name, gap=0, seconds=REMEDY_TIME * run.remaining)
     with suppress(InfeasibleError, MemoryError):
-        shorten_longest_trip(child, REMEDY)
+        shorten_longest_trip(child, Effort(patience=REMEDY_PATIENCE, left=REMEDY_WORK))
     if child.solution is None:
         return ""
     least = max(child.lower_bound, limit)
