@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Ints
-from .errors import InputError
+from .errors import InputError, InputWarning, name_some
 from .kinds import KINDS
 from .runtime.files import write_text
 from .solution import Certificate
@@ -83,13 +84,17 @@ class Result:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         try:
-            return cls._from_values(json.loads(Path(path).read_bytes()))
+            result = cls._from_values(values := json.loads(Path(path).read_bytes()))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except KeyError as error:
             raise InputError(f"{path} is not a result file: it lacks the field {error}") from error
         except (ValueError, TypeError, OverflowError, RecursionError) as error:
             raise InputError(f"{path} is not a result file: {error}") from error
+        if unknown := _unknown_fields(values):
+            message = f"{path} has fields that are no part of a result, and are neither read nor verified"
+            warnings.warn(f"{message}: {name_some(unknown)}", InputWarning, stacklevel=2)
+        return result
 
     @classmethod
     def _from_values(cls, values: Any) -> "Result":
@@ -153,6 +158,13 @@ def _version_1_reads(options: dict[str, Any]) -> bool:
     new_words |= any(_LAYER_FILE.search(str(options.get(side))) for side in ("clients", "sites"))
     known_format = options.get("format", "points") in _FORMATS_1.split()
     return known_format and not new_words and options.keys() <= set(_OPTIONS_1.split())
+
+
+def _unknown_fields(values: dict[str, Any]) -> list[str]:
+    """Someone who reads the file might trust them."""
+    unknown = [name for name in values if name not in {"format_version", *_REQUIRED, *_OPTIONAL}]
+    evidence = {entry.name for entry in fields(Certificate)}
+    return unknown + [f"certificate.{name}" for name in values["certificate"] or () if name not in evidence]
 
 
 def _typed(values: Any, name: str, *types: type) -> Any:

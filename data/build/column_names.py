@@ -195,14 +195,20 @@ def warn_about_unused_weights(
     used = {header.named(name) for name in taken if isinstance(name, str)}
     for name in header.names[:MOST_COLUMNS_SEARCHED]:
         words = name_words(name)
-        # Close enough for a plural or a typing slip in a long word, but not for "height".
-        alike = any(word in WEIGHT_WORDS or difflib.get_close_matches(word, WEIGHT, 1, 0.85) for word in words)
+        alike = any(map(_nearly_means_weight, words))
         if alike and name not in used and NOT_WEIGHT_WORDS.isdisjoint(words) and is_numeric(name):
             warn(
                 f"the column {name!r} of {header.label} looks like weights, but every client counts as 1; "
                 f"{option(keyword, name)} uses it, and {option(keyword, unweighted)} confirms that none is meant"
             )
             return
+
+
+def _nearly_means_weight(word: str) -> bool:
+    """Close enough for a plural, a typing slip in a long word or two letters exchanged, but not for "height"."""
+    exchanged = (word[:k] + word[k + 1] + word[k] + word[k + 2 :] for k in range(1, len(word) - 1))
+    close = difflib.get_close_matches(word, WEIGHT, 1, 0.85)
+    return word in WEIGHT_WORDS or bool(close) or any(other in WEIGHT for other in exchanged)
 
 
 def _axis(header: Header, name: str | None, asker: str, usual: Sequence[str]) -> str:

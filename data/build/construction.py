@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..distances.base import Distances
 from ..errors import InputError
-from ..ids import first_repeat, locate
+from ..ids import first_repeat, labelled, locate
 from ..rule_rows import Rule
 from ..runtime import limits
 from ..wording import option
@@ -79,8 +79,9 @@ def checked_fields(
     if max_distance is not None:
         distances = distances.within(check_distance_limit(max_distance))
     if all_served and details.get("unserved_costs") is None:
-        require_reachable(distances, client_ids)
-        warn_about_dead_ends(distances, client_ids)
+        shown = labelled(client_ids, details.get("client_names"))
+        require_reachable(distances, shown)
+        warn_about_dead_ends(distances, shown)
     details |= {"client_ids": client_ids, "site_ids": site_ids, "loads": loads, "capacities": capacities}
     return dict(details, distances=distances, weights=weights, existing=existing, rules=rules)
 

@@ -19,6 +19,8 @@ LEAST_RADIUS_KM = 50.0
 FAR_IN_A_PLANE = 20
 #: Map grids put their origin farther than this from any place. In made-up data, 0, 0 is an ordinary point.
 GRID_ORIGIN = 1e4
+#: So many sites and clients show how the two lie to each other.
+SAMPLE = 500
 #: What may have happened to a (latitude, longitude), and the matrix that undoes it.
 SLIPS = {
     "latitude and longitude swapped": [[0, 1], [1, 0]],
@@ -38,7 +40,12 @@ def review_places(
     if at_origin.any() and _origin_is_remote(others, places.geographic):
         lost = name_some([ids[k] for k in np.flatnonzero(at_origin).tolist()])
         warn(f"{label} puts {lost} at 0, 0, far from the rest, as a failed geocoding does; correct or remove the row")
-    if places.geographic:
+    if places.geographic and clients is not None and _fit_when_swapped(others, clients.points):
+        warn(
+            f"{label} puts the sites far from the clients, and one of the two may have "
+            "latitude and longitude swapped in every row"
+        )
+    elif places.geographic:
         _warn_about_slips(points, others if clients is None else clients.points, ids, label)
     elif clients is not None:
         _warn_about_distant_sites(others, clients.points, label)
@@ -68,6 +75,19 @@ def _look_like_degrees(points: Floats) -> bool:
     # A few random points miss the corner of their square by chance, so they must miss it by more.
     margin = np.ptp(points, axis=0) * max(0.5, 20 / len(points))
     return bool((np.abs(points).min(axis=0) > np.maximum(margin, 1)).any())
+
+
+def _fit_when_swapped(sites: Floats, clients: Floats) -> bool:
+    """Whether most sites are far from every client, and would lie among them with their coordinates exchanged."""
+    sites, around = sites[:: 1 + len(sites) // SAMPLE], on_globe(clients[:: 1 + len(clients) // SAMPLE])
+    given, swapped = (
+        np.array([_km(around, site).min() for site in on_globe(points)]) for points in (sites, sites[:, ::-1])
+    )
+    extent = max(_km(around, around[0]).max(), LEAST_RADIUS_KM)
+    # If some sites would be thrown out by the exchange, only single rows are at fault.
+    if (swapped > np.maximum(given, extent)).any():
+        return False
+    return bool(np.median(swapped) <= extent and np.median(given) > max(FAR * np.median(swapped), LEAST_RADIUS_KM))
 
 
 def _warn_about_slips(points: Floats, group: Floats, ids: Sequence[str], label: str) -> None:

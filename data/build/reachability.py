@@ -25,7 +25,7 @@ def require_reachable(distances: Distances, client_ids: Sequence[str], limit: st
         faults.append(
             f"no site is within the {limit} {distances.max_distance:.12g} of "
             f"{name_clients(client_ids, too_far)}; it takes {rounded_up(nearest[too_far[0]])} even with every site "
-            "open, and fewer sites may need more"
+            "open. That is only a lower limit: fewer sites, capacities or rules may need more"
         )
     if faults:
         raise InfeasibleError(f"infeasible: {', and '.join(faults)}")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..build.checks import check_choice
-from ..errors import InputError
+from ..errors import InputError, OutOfMemoryError
 from ..kinds import KINDS
 from ..problem import Problem
 from ..wording import option
@@ -60,7 +60,7 @@ def read(path: str | os.PathLike[str], *, all_served: bool = True, **options: An
     try:
         return _read(file, given, all_served)
     except MemoryError:
-        raise InputError(f"{file.name} does not fit in the memory that is free") from None
+        raise OutOfMemoryError(f"{file.name} does not fit in the memory that is free") from None
 
 
 def read_for(kind: str | None, path: str | os.PathLike[str], options: Mapping[str, Any]) -> Problem:

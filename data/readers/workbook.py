@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..build.checks import warn
 from ..build.column_names import name_key
 from ..errors import InputError, name_some
 from ..runtime.memory import require_memory
@@ -42,8 +41,7 @@ def workbook_grid(data: bytes, name: str, sheet: str | None) -> Grid:
         if not wanted:
             raise InputError(f"{name} has no sheet {sheet!r}; its sheets are {name_some(titles, 20)}")
         contents = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in wanted}
-        if data.startswith(_ZIP):
-            _show_faults(data, name, contents)
+        _show_faults(data, contents)
     tables = [title for title in wanted if _holds_a_table(contents[title])]
     tables = tables or [title for title in wanted if contents[title]] or wanted[:1]
     if len(tables) > 1:
@@ -62,19 +60,16 @@ def cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _show_faults(data: bytes, name: str, contents: dict[str, list[list[Any]]]) -> None:
+def _show_faults(data: bytes, contents: dict[str, list[list[Any]]]) -> None:
     """Put a text in each cell that has no value to give. It is refused if the cell is needed."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "content.xml" in archive.namelist() and b'value-type="error"' in archive.read("content.xml"):
-            warn(f"{name} has cells with errors, which may be read as empty; mend them, or save it as xlsx")
-        for title, rows in contents.items():
-            for (row, column), text in faulty_cells(archive, title).items():
-                rows.extend([] for _ in range(row + 1 - len(rows)))
-                rows[row].extend([""] * (column + 1 - len(rows[row])))
-                rows[row][column] = text
-            width = max(map(len, rows), default=0)
-            for cells in rows:
-                cells.extend([""] * (width - len(cells)))
+    for title, rows in contents.items():
+        for (row, column), text in faulty_cells(data, title).items():
+            rows.extend([] for _ in range(row + 1 - len(rows)))
+            rows[row].extend([""] * (column + 1 - len(rows[row])))
+            rows[row][column] = text
+        width = max(map(len, rows), default=0)
+        for cells in rows:
+            cells.extend([""] * (width - len(cells)))
 
 
 def _batches(rows: list[list[Any]]) -> Iterator[Batch]:
@@ -106,7 +101,7 @@ def _require_room_to_unpack(data: bytes, name: str) -> None:
 def _as_input_error(name: str) -> Iterator[None]:
     try:
         yield
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the parser's Rust code is no Exception.
         raise InputError(f"{name} is not a workbook that can be read ({error}); save it again, or as CSV") from error

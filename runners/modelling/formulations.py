@@ -9,6 +9,7 @@ import numpy as np
 from ...data.arrays import Ints
 from ...data.build.reachability import require_reachable
 from ...data.errors import InputError, NoSolutionError
+from ...data.ids import labelled
 from ...data.kinds import KINDS, PMP
 from ...data.posing import pose
 from ...data.problem import Problem
@@ -83,7 +84,7 @@ def _require_reachable(problem: Problem) -> None:
     needy = np.flatnonzero(np.isinf(problem.capped(np.full(problem.n_clients, np.inf))))
     if len(needy):
         problem = problem if len(needy) == problem.n_clients else problem.subset(needy, np.arange(problem.n_sites))
-        require_reachable(problem.distances, problem.client_ids)
+        require_reachable(problem.distances, labelled(problem.client_ids, problem.client_names))
 
 
 def _check_request(problem: Problem, kind: str, form: str, core: Mapping[str, Any] | None, groups: int | None) -> None:

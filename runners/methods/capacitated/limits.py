@@ -6,6 +6,7 @@ from ....data.arrays import Floats, Ints
 from ....data.capacities import attainable_loads, loads_of, may_open, penalties_of
 from ....data.distances.base import BLOCK_ENTRIES
 from ....data.errors import InfeasibleError, name_some
+from ....data.ids import labelled
 from ....data.problem import Problem
 from ....data.solution import CAPACITY_TOLERANCE
 from ....data.wording import option
@@ -82,7 +83,8 @@ def _shortfall(problem: Problem, site: int) -> str:
     assert problem.min_loads is not None and problem.capacities is not None
     most = attainable_loads(problem)[site]
     limit = "its capacity is" if most == problem.capacities[site] else "the load within its reach is"
-    return f"site {problem.site_ids[site]!r} needs a load of {problem.min_loads[site]:.15g}, and {limit} {most:.15g}"
+    shown = labelled(problem.site_ids, problem.site_names)[site]
+    return f"site {shown!r} needs a load of {problem.min_loads[site]:.15g}, and {limit} {most:.15g}"
 
 
 def describe_sites(problem: Problem, p: int) -> str:
@@ -121,4 +123,5 @@ def _largest_within_reach(problem: Problem, clients: Ints, sites: Ints, capaciti
 
 
 def _names(problem: Problem, clients: Ints) -> str:
-    return name_some([problem.client_ids[client] for client in clients.tolist()])
+    shown = labelled(problem.client_ids, problem.client_names)
+    return name_some([shown[client] for client in clients.tolist()])

@@ -57,7 +57,7 @@ def test_the_fingerprint_holds_the_limit_as_stated():
 
 
 def test_a_distance_that_only_reaches_a_site_is_not_offered_as_enough():
-    with pytest.raises(InfeasibleError, match=r"it takes 0\.3 even with every site open, and fewer sites may need"):
+    with pytest.raises(InfeasibleError, match=r"it takes 0\.3 even with every site open. That is only a lower limit"):
         Problem.from_matrix([[SUM, 9], [9, 0.1]], max_distance=0.2)
     with pytest.raises(InfeasibleError) as refusal:
         pmedian.solve(Problem.from_matrix([[SUM, 9], [9, 0.1]], max_distance=0.3), p=1)

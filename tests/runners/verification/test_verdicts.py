@@ -86,3 +86,14 @@ def test_what_was_not_checked_is_a_warning_even_when_quiet(check):
     out, err = check("--quiet", bound_source="solver", certificate=None)
     assert out == "" and err.startswith("warning: ") and "solver's word" in err and "'optimal'" in err
     assert "no fingerprint" in check("--quiet", input={"options": {"existing": "D", "weight": "trips"}}).err
+
+
+def test_a_field_that_no_result_has_is_a_warning_even_when_quiet(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("line.csv").write_text("x,y\n0,0\n1,0\n5,0\n")
+    assert run_command(["solve", "line.csv", "-p", "2", "--out", "plan.json", "--quiet"]) == 0
+    values = json.loads(Path("plan.json").read_text()) | {"savings": 1e6}
+    values["certificate"]["audited"] = True
+    Path("plan.json").write_text(json.dumps(values))
+    assert run_command(["verify", "line.csv", "plan.json", "--quiet"]) == 0
+    assert "nor verified: 'savings', 'certificate.audited'" in " ".join(capsys.readouterr().err.split())
