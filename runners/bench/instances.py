@@ -8,9 +8,16 @@ from ...data.errors import InputError, name_some
 
 SOURCES = {
     r"pmed.*": "OR-Library, by J. E. Beasley (pmed1.txt to pmed40.txt, and pmedcap1.txt)",
-    r".*\.tsp": "TSPLIB95, by G. Reinelt, at www.iwr.uni-heidelberg.de/groups/comopt/software/TSPLIB95",
+    r"(?!usa115475).*\.tsp": "TSPLIB95, by G. Reinelt, at www.iwr.uni-heidelberg.de/groups/comopt/software/TSPLIB95",
     r"ds.*": "the BIRCH set of Hansen et al., published by Avella et al. at iv.icc.ru/Papers.html",
     r"SJC.*": "the São José dos Campos set of Lorena and Senne, at www.lac.inpe.br/~lorena/instancias.html",
+    r"usa115475\.tsp": "W. Cook's collection of travelling salesman instances",
+    r"cap(\d+|[abc])\.txt": "OR-Library's warehouse location set, by J. E. Beasley",
+    r"M[O-T]\d\.txt": "the set of Kratica et al. in M. Hoefer's UflLib",
+    r"g[as]\d+[abc]-\d\.txt": "the set of Körkel and Ghosh in M. Hoefer's UflLib",
+    r"\d+[A-Za-z]+S\.txt": "the sets of Kochetov and Ivanenko in M. Hoefer's UflLib",
+    r"(newyork|bronx|kings)\.csv": "the census blocks of Máximo, Nascimento and Carvalho (2017), converted to CSV",
+    r"(portugal|germany|usa)\.csv": "the project's unpublished tables of GeoNames towns with made-up rents",
 }
 
 

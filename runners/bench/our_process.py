@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from ..workbench.solves import result_row
 def build(recipe: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Problem:
     """The problem from a generator's recipe, or from the points or edges that the peer got too."""
     if "generator" in recipe:
-        return GENERATORS[recipe["generator"]](**recipe["options"])
+        problem = GENERATORS[recipe["generator"]](**recipe["options"])
+        return replace(problem, opening_costs=np.full(problem.n_sites, recipe["rent"])) if "rent" in recipe else problem
     if "points" in arrays:
-        return Problem.from_points(arrays["points"])
+        metric = "haversine" if "earth_radius" in arrays else None
+        return Problem.from_points(arrays["points"], metric=metric, weights=arrays.get("weights"))
     return assemble(graph_distances(int(arrays["n"]), arrays["ends"], arrays["lengths"]))
 
 
@@ -45,7 +48,7 @@ def measure(job: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[st
     began = time.monotonic()
     result = solve(generated or build(job, arrays), job["p"], **settings, started=began)
     figures = {"startup_seconds": startup, "first_call_seconds": first, "peak_mb": peak_megabytes()}
-    return result_row(result) | figures | {"_trace": result.trace}
+    return result_row(result) | figures | {"p": result.p, "_trace": result.trace}
 
 
 def peak_megabytes() -> float | None:

@@ -7,14 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from ...data.errors import InputError
+from ...data.kinds import KINDS
 from ...data.problem import Problem
-from ...data.readers.read import read
+from ...data.readers.numerals import to_number
+from ...data.readers.read import read_for
 from ..workbench.cells import Cell, Row
 from ..workbench.compare import compare_cells
 
 AVELLA = "Avella, Boccia, Salerno and Vasilyev (2012), An aggregation heuristic for large scale p-median problem"
 TAILLARD = "Taillard (2003), Heuristic methods for large centroid clustering problems"
 LORENA = "Lorena and Senne (2003), Local search heuristics for capacitated p-median problems"
+COSTS = (
+    "Beasley's and Kochetov and Ivanenko's sets: UflLib's optima. Kratica's and Körkel and Ghosh's: values and times "
+    "of Fischetti, Ljubić and Sinnl, Thinning out facilities, Tables 2 and 6 to 8"
+)
+COVER = (
+    "Census blocks: Máximo, Cordeau and Nascimento (2023). OR-Library's graphs: Pullan (2008). u1060: HUST-Smart's "
+    "NPBenchmark-PCenter. u1817 and pcb3038: values and heuristic's times of Zhang et al. (IJCAI 2020), Table 2"
+)
+BEST = "the best published value; for Portugal's towns, the optimum of a separate HiGHS model"
 CORE_2, SPARC, SGI, ULTRA = "one core of a 2.6 GHz Core 2 Quad", "a Sun Sparc 10", "a 195 MHz SGI", "a Sun Ultra 30"
 
 
@@ -55,6 +66,10 @@ SUITES = {
     "lorena-1": Suite("LSLSH on pmedcap1", f"{LORENA}, Tables 1 and 2", "the best known value", f"{ULTRA}, on average"),
     "lorena-3": Suite("LSLSH on São José dos Campos", f"{LORENA}, Table 3", "the paper's own solution", ULTRA),
     "orlib": Suite("The 40 graphs of OR-Library", "Beasley, OR-Library, pmedopt.txt", "the optimum"),
+    "costs": Suite("Opening costs, unserved clients and rules", COSTS, BEST, "four threads of a Xeon E3-1220V2"),
+    "cover": Suite(
+        "Maximal covering, set covering and the p-center", COVER, BEST, "for Zhang et al., a Xeon E5-2609v2"
+    ),
 }
 COLUMNS = (
     *("suite", "instance", "problem", "n", "p", "reference"),
@@ -71,21 +86,28 @@ class Published:
     file: str
     instance: int | None
     problem: str
-    p: int
+    #: None where the problem leaves the number of sites free.
+    p: int | None
     method: str
     parameters: str
     reference: float | None
     excess_pct: float | None
     gap_pct: float | None
     seconds: float | None
+    #: What tells this row's problem from the others on its file.
+    variant: str
+    #: Keywords of `read`, and of `solve` where the user gives none, as "name=value name=value".
+    options: str
+    settings: str
 
     @property
     def instance_name(self) -> str:
-        return Path(self.file).stem + (f"#{self.instance}" if self.instance else "")
+        name = Path(self.file).stem + (f"#{self.instance}" if self.instance else "")
+        return f"{name}-{self.variant}" if self.variant else name
 
     @property
     def name(self) -> str:
-        return f"{self.instance_name}-p{self.p}"
+        return self.instance_name if self.p is None else f"{self.instance_name}-p{self.p}"
 
     @property
     def method_name(self) -> str:
@@ -96,17 +118,24 @@ def published(suite: str) -> list[Published]:
     """The suite's rows of published.csv, in the paper's order."""
 
     def entry(row: dict[str, str]) -> Published:
-        figures = {name: float(row[name]) if row[name] else None for name in _FIGURES}
-        instance = int(row["instance"]) if row["instance"] else None
-        return Published(
-            row["file"], instance, row["problem"], int(row["p"]), row["method"], row["parameters"], **figures
-        )
+        figures: dict[str, Any] = {name: float(row[name]) if row[name] else None for name in _FIGURES}
+        counts: dict[str, Any] = {name: int(row[name]) if row[name] else None for name in ("instance", "p")}
+        fields: dict[str, Any] = {name: text for name, text in row.items() if name != "suite"}
+        return Published(**(fields | figures | counts))
 
     with Path(__file__).with_name("published.csv").open(encoding="utf-8", newline="") as file:
         return [entry(row) for row in csv.DictReader(file) if row["suite"] == suite]
 
 
 _FIGURES = ("reference", "excess_pct", "gap_pct", "seconds")
+
+
+def _keywords(text: str) -> dict[str, Any]:
+    def typed(value: str) -> Any:
+        number = to_number(value)
+        return value if number is None else int(value) if value.isdigit() else number
+
+    return {name: typed(value) for name, _, value in (pair.partition("=") for pair in text.split())}
 
 
 def plan(
@@ -128,14 +157,18 @@ def plan(
     runs = []
     for entry in entries:
         if entry.instance_name not in problems:
-            options: dict[str, Any] = {"instance": entry.instance} if entry.instance else {}
-            problems[entry.instance_name] = read(paths[entry.file], **options)
-        problem, settings = problems[entry.instance_name], {"kind": entry.problem, **limits}
+            options = {"instance": entry.instance} if entry.instance else {}
+            problems[entry.instance_name] = read_for(
+                entry.problem, paths[entry.file], options | _keywords(entry.options)
+            )
+        problem, usual = problems[entry.instance_name], _keywords(entry.settings)
+        method = entry.method or usual.pop("method", "auto")
+        settings = {"kind": entry.problem, **limits} | {k: v for k, v in usual.items() if limits.get(k) is None}
         named: list[tuple[str, Cell]] = []
-        if "paper" in methods and (entry.method or "auto" not in others):
+        if "paper" in methods and (entry.method or method not in others):
             own = dict(pair.split("=") for pair in entry.parameters.split())
-            (cell,) = compare_cells(problem, entry.p, [entry.method or "auto"], own, settings)
-            named.append((entry.method_name or "auto", cell))
+            (cell,) = compare_cells(problem, entry.p, [method], own, settings)
+            named.append((entry.method_name or method, cell))
         if entry is last[entry.name]:
             named += zip(others, compare_cells(problem, entry.p, others, parameters, settings), strict=True)
         for name, cell in named:
@@ -153,6 +186,11 @@ def beside(suite: str, entry: Published, cell: Cell, row: Row) -> Row:
     if row["error"]:
         return row
     objective, bound = row["objective"], row["lower_bound"]
+    if KINDS[entry.problem].partial_cover:
+        # The covering literature measures the weight covered, so differences are shares of the total weight.
+        percent = 100 / cell.problem.weights.sum()
+        row["excess_pct"] = None if reference is None else percent * (objective - reference)
+        return row | {"gap_pct": None if bound is None else percent * (objective - bound)}
     if reference and objective:
         row["excess_pct"] = 100 * (objective - reference) / (objective if table.excess_of_own_value else reference)
     if bound is not None:

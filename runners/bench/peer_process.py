@@ -23,7 +23,11 @@ Call = Callable[[Arrays, int], tuple[Any, bool]]
 
 
 def distance_table(data: Arrays) -> np.ndarray:
-    """All distances: straight between points, or by shortest paths on a graph."""
+    """All distances: straight or great-circle between points, or by shortest paths on a graph."""
+    if "earth_radius" in data:
+        lat, lon = np.radians(data["points"]).T
+        on_sphere = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        return 2 * data["earth_radius"] * np.arcsin(np.minimum(cdist(on_sphere, on_sphere) / 2, 1))
     if "points" in data:
         return cdist(data["points"], data["points"])
     graph = csr_array((data["lengths"], tuple(data["ends"].astype(np.int32))), shape=(int(data["n"]),) * 2)
@@ -31,13 +35,19 @@ def distance_table(data: Arrays) -> np.ndarray:
 
 
 def spopt(job: Mapping[str, Any]) -> Call:
-    """PySAL's classical model, solved by HiGHS through PuLP."""
+    """PySAL's classical models, solved by HiGHS through PuLP."""
     import pulp
-    from spopt.locate import PMedian
+    from spopt.locate import LSCP, MCLP, PCenter, PMedian
 
     def call(data: Arrays, p: int) -> tuple[Any, bool]:
-        table = distance_table(data)
-        model = PMedian.from_cost_matrix(table, np.ones(len(table)), p_facilities=p)
+        table, radius = distance_table(data), job["radius"]
+        weights = data.get("weights", np.ones(len(table)))
+        model = {
+            "pmp": lambda: PMedian.from_cost_matrix(table, weights, p_facilities=p),
+            "mclp": lambda: MCLP.from_cost_matrix(table, weights, radius, p_facilities=p),
+            "lscp": lambda: LSCP.from_cost_matrix(table, radius),
+            "pcenter": lambda: PCenter.from_cost_matrix(table, p_facilities=p),
+        }[job["kind"]]()
         model.solve(pulp.HiGHS(msg=False, gapRel=job["gap"], threads=job["threads"]), results=False)
         proved = model.problem.sol_status == pulp.LpSolutionOptimal
         return [site for site, variable in enumerate(model.fac_vars) if variable.value() > 0.5], proved
@@ -79,12 +89,21 @@ def kmeans(job: Mapping[str, Any]) -> Call:
 PEERS = {"spopt": spopt, "pbp-pmedian": pbp_pmedian, "kmedoids": fasterpam, "scikit-learn": kmeans}
 
 
-def objective(data: Arrays, answer: np.ndarray) -> float:
+def objective(job: Mapping[str, Any], data: Arrays, answer: np.ndarray) -> float:
     """The answer's cost in double precision, whatever the peer believes it to be."""
     if answer.ndim == 2:
         return float(cdist(data["points"], answer, "sqeuclidean").min(axis=1).sum())
-    table = cdist(data["points"], data["points"][answer]) if "points" in data else distance_table(data)[:, answer]
-    return float(table.min(axis=1).sum())
+    flat = "points" in data and "earth_radius" not in data
+    trips = (cdist(data["points"], data["points"][answer]) if flat else distance_table(data)[:, answer]).min(axis=1)
+    weights = data.get("weights", np.ones(len(trips)))
+    match job["kind"]:
+        case "mclp":
+            return float(weights[trips > job["radius"]].sum())
+        case "lscp":
+            return float(len(answer) if trips.max() <= job["radius"] else np.inf)
+        case "pcenter":
+            return float(trips.max())
+    return float(weights @ trips)
 
 
 def set_alarm(seconds: float) -> None:
@@ -103,7 +122,7 @@ def measure(job: Mapping[str, Any], data: Arrays) -> dict[str, Any]:
     answer, proved = call(data, job["p"])
     seconds = time.monotonic() - began
     set_alarm(0)
-    figures = {"objective": objective(data, np.asarray(answer)), "proved": proved, "seconds": seconds}
+    figures = {"objective": objective(job, data, np.asarray(answer)), "proved": proved, "seconds": seconds}
     return figures | {"startup_seconds": startup, "version": version(job["peer"])}
 
 

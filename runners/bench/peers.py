@@ -1,20 +1,22 @@
 """Other packages and ours on the same input, one after the other, each in its own process."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...data import generators
+from ...data.distances.metrics import EARTH_RADIUS_KM
 from ...data.distances.points import PointDistances
 from ...data.errors import InputError
-from ...data.kinds import PMP, SSC
+from ...data.kinds import LSCP, MCLP, PCENTER, PMP, SSC
 from ...data.problem import Problem
 from ...data.readers.number_lines import NumberLines
 from ...data.readers.orlib import read_graph
 from ...data.readers.read import read
 from ...data.result import OPTIMAL_GAP
+from ...data.samples import swiss_towns
 from ..workbench.cells import Cell, Row
 from .processes import peer_process, run_job, run_ours
 
@@ -33,32 +35,51 @@ COLUMNS = (
 )
 
 
+#: The instances that need no --data.
+OWN_INSTANCES: dict[str, Callable[[], Problem]] = {
+    "blobs50d": lambda: generators.blobs(20_000, dimension=50),
+    "uniform100": lambda: generators.uniform(100),
+    "swiss": lambda: read(swiss_towns()),
+}
+
+
 @dataclass(frozen=True)
 class Contest:
-    """One race: a peer, an instance and p."""
+    """One race: a peer, an instance and what is asked of it."""
 
     peer: str
-    #: A public instance, or None for generated points in 50 dimensions.
-    file: str | None
-    p: int
+    #: A public instance's file, or one of OWN_INSTANCES.
+    instance: str
+    p: int | None
+    #: A covering problem, in place of the one that the peer is known for.
+    kind: str | None = None
+    radius: float | None = None
+
+    @property
+    def public_file(self) -> str | None:
+        return None if self.instance in OWN_INSTANCES else self.instance
 
     @property
     def name(self) -> str:
-        return f"{self.peer}-{Path(self.file).stem if self.file else 'blobs50d'}-p{self.p}"
+        sizes = [f"{letter}{value:g}" for letter, value in (("p", self.p), ("r", self.radius)) if value is not None]
+        return "-".join(filter(None, (self.peer, self.kind, Path(self.instance).stem, *sizes)))
 
 
 CONTESTS = (
     *(Contest("spopt", f"pmed{number}.txt", p) for number, p in ((6, 5), (15, 100), (16, 5))),
+    Contest("spopt", "swiss", 20, MCLP.name, 15),
+    Contest("spopt", "swiss", None, LSCP.name, 20),
+    Contest("spopt", "uniform100", 5, PCENTER.name),
     *(Contest("pbp-pmedian", f"pmed{number}.txt", p) for number, p in ((16, 5), (36, 10), (40, 90))),
     *(Contest("kmedoids", "usa13509.tsp", p) for p in (100, 1000)),
-    *(Contest("kmedoids", None, p) for p in (10, 100)),
+    *(Contest("kmedoids", "blobs50d", p) for p in (10, 100)),
     *(Contest("scikit-learn", "pcb3038.tsp", p) for p in (100, 500)),
 )
 
 
 def contest_cell(contest: Contest, path: Path | None, python: str | None, limits: Mapping[str, Any]) -> Cell:
     """The cell that runs a race. `python` is the peer's interpreter, if it is not ours."""
-    problem = generators.blobs(20_000, dimension=50) if path is None else read(path)
+    problem = OWN_INSTANCES[contest.instance]() if path is None else read(path)
     graph = None
     if path is not None and not isinstance(problem.distances, PointDistances):
         if problem.source.get("format") != "orlib":
@@ -66,6 +87,7 @@ def contest_cell(contest: Contest, path: Path | None, python: str | None, limits
         n, _, ends, lengths = read_graph(NumberLines.of(path.read_text(errors="replace"), path.name))
         graph = {"n": n, "ends": ends, "lengths": lengths}
     arguments = {"peer": contest.peer, "p": contest.p, "graph": graph, "python": python, **limits}
+    arguments |= {"kind": contest.kind, "radius": contest.radius} if contest.kind else {}
     return Cell(compete, problem, {"row": contest.name}, arguments)
 
 
@@ -73,30 +95,32 @@ def compete(
     problem: Problem,
     *,
     peer: str,
-    p: int,
+    p: int | None,
     graph: Mapping[str, Any] | None,
     python: str | None,
     gap: float | None,
     time_limit: float | None,
     seed: int,
     threads: int,
+    kind: str | None = None,
+    radius: float | None = None,
 ) -> Row:
     """The peer's run, then ours: to the same proof if the peer gives proofs, else to its objective and on."""
-    arrays = {"points": problem.distances.clients} if isinstance(problem.distances, PointDistances) else graph
+    arrays = graph or _points(problem)
+    asked: Row = {"kind": kind or (SSC if peer == "scikit-learn" else PMP).name, "radius": radius}
     seconds, gap = time_limit or DEFAULT_SECONDS, OPTIMAL_GAP if gap is None else gap
-    job = {"peer": peer, "p": p, "seconds": seconds, "gap": gap, "seed": seed, "threads": threads}
+    job = {"peer": peer, "p": p, "seconds": seconds, "gap": gap, "seed": seed, "threads": threads, **asked}
     theirs = run_job(peer_process(python), job, arrays, timeout=seconds + GRACE_SECONDS)
 
     target = None if theirs is None or peer in PROVERS else theirs["objective"] * (1 + SAME)
-    settings = {"kind": (SSC if peer == "scikit-learn" else PMP).name, "method": "exact" if peer in PROVERS else "auto"}
+    settings = asked | {"method": "exact" if peer in PROVERS else "auto"}
     # A short limit must not cut off the first call while it compiles, or that work would spill into the timed one.
     rehearsal = {"p": p, "settings": {"time_limit": max(seconds, DEFAULT_SECONDS)}}
     job = {"p": p, "threads": threads, "target": target, "rehearsal": rehearsal}
     ours = run_ours(job | {"settings": settings | {"gap": gap, "time_limit": seconds, "seed": seed}}, arrays)
 
-    row: Row = (
-        {"peer": peer, "n": problem.n_clients, "p": p, "threads": threads} | _peer_figures(theirs, seconds) | ours
-    )
+    row: Row = {"peer": peer, "n": problem.n_clients, "p": p, "threads": threads}
+    row |= _peer_figures(theirs, seconds) | ours
     if peer in PROVERS:
         row |= {"goal": "proof", "seconds_to_goal": ours["seconds"] if ours["stopped_by"] == "gap" else None}
     else:
@@ -104,6 +128,12 @@ def compete(
     found = [entry["objective"] for entry in ours["_trace"] if entry["seconds"] <= row["peer_seconds"]]
     speedup = row["seconds_to_goal"] and row["peer_seconds"] / row["seconds_to_goal"]
     return row | {"speedup": speedup, "objective_at_peer_seconds": found[-1] if found else None}
+
+
+def _points(problem: Problem) -> dict[str, Any]:
+    assert isinstance(problem.distances, PointDistances)
+    arrays = {"points": problem.distances.clients, "weights": problem.weights}
+    return {**arrays, "earth_radius": EARTH_RADIUS_KM} if problem.geographic else arrays
 
 
 def _peer_figures(answer: Row | None, limit: float) -> Row:

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...data.generators import GENERATORS
 from ...data.problem import Problem
 from ..workbench.cells import Cell, Row
+from .our_process import build
 from .processes import run_ours
 
 POINTS_IN_A_CLUSTER = 1000
 MINIATURE_POINTS, MINIATURE_P, MINIATURE_SECONDS = 600, 12, 120.0
+# About what one more site saves where there is one for every 100 clustered points, so that as many open at this rent.
+RENT = 16.5
 COLUMNS = (
     *("row", "n", "p", "threads", "target_gap", "objective", "lower_bound", "gap", "bound_source"),
     *("stopped_by", "seconds", "peak_mb", "startup_seconds", "error"),
@@ -23,13 +25,15 @@ class Trial:
 
     generator: str
     n: int
-    p: int
+    p: int | None
     gap: float
     seconds: float
+    #: In place of p, what each site costs to open.
+    rent: float | None = None
 
     @property
     def name(self) -> str:
-        return f"{self.generator}-n{self.n}-p{self.p}"
+        return f"{self.generator}-n{self.n}-" + (f"p{self.p}" if self.rent is None else "rent")
 
 
 # The clustered rows come in pairs of equal n/p, and of clusters of equal size, ten times apart.
@@ -38,6 +42,8 @@ TRIALS = (
     Trial("birch3", 1_000_000, 100, 0.002, 600),
     Trial("birch3", 100_000, 1000, 0.002, 600),
     Trial("birch3", 1_000_000, 10_000, 0.002, 600),
+    Trial("birch3", 100_000, None, 0.003, 600, RENT),
+    Trial("birch3", 1_000_000, None, 0.003, 600, RENT),
     Trial("roads", 50_000, 50, 0.005, 120),
     Trial("capacitated", 20_000, 200, 0.02, 300),
 )
@@ -47,17 +53,17 @@ def trial_cell(trial: Trial, limits: Mapping[str, Any]) -> Cell:
     """The cell holds only a miniature of the instance. The full one exists in the measured process alone."""
     gap = trial.gap if limits["gap"] is None else limits["gap"]
     settings = {"gap": gap, "time_limit": limits["time_limit"] or trial.seconds, "seed": limits["seed"]}
-    rehearsal = _recipe(trial.generator, MINIATURE_POINTS, MINIATURE_P) | {
-        "settings": {"time_limit": MINIATURE_SECONDS}
-    }
-    job = _recipe(trial.generator, trial.n, trial.p)
+    rehearsal = _recipe(trial, MINIATURE_POINTS, trial.p and MINIATURE_P)
+    rehearsal |= {"settings": {"time_limit": MINIATURE_SECONDS}}
+    job = _recipe(trial, trial.n, trial.p)
     job |= {"threads": limits["threads"], "settings": settings, "rehearsal": rehearsal}
-    return Cell(run_trial, GENERATORS[trial.generator](**rehearsal["options"]), {"row": trial.name}, {"job": job})
+    return Cell(run_trial, build(rehearsal, {}), {"row": trial.name}, {"job": job})
 
 
-def _recipe(generator: str, n: int, p: int) -> dict[str, Any]:
-    options = {"birch3": {"clusters": max(4, n // POINTS_IN_A_CLUSTER)}, "capacitated": {"p": p}}.get(generator, {})
-    return {"generator": generator, "options": {"n": n, **options}, "p": p}
+def _recipe(trial: Trial, n: int, p: int | None) -> dict[str, Any]:
+    generator, rent = trial.generator, {} if trial.rent is None else {"rent": trial.rent}
+    own: dict[str, Any] = {"birch3": {"clusters": max(4, n // POINTS_IN_A_CLUSTER)}, "capacitated": {"p": p}}
+    return {"generator": generator, "options": {"n": n, **own.get(generator, {})}, "p": p, **rent}
 
 
 def run_trial(miniature: Problem, *, job: Mapping[str, Any]) -> Row:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...data.errors import InputError
+from ...data.kinds import KINDS
 from ...data.runtime.threads import available_cores
 from ..bench.instances import find_instances, selected, where_to_get
 from ..outputs.text import number, percent_at_most, text_table
@@ -137,8 +138,10 @@ def _published_table(suite: str, choices: Choices, limits: Mapping[str, Any]) ->
     remarks = [f"{table.citation}.", f"Excess is over the reference, {table.reference}."]
     if table.gap_to_reference:
         remarks.append("Gaps run from the bound to the reference.")
+    if any(KINDS[entry.problem].partial_cover for entry in present):
+        remarks.append("For mclp the objective is the uncovered weight; excess and gap are shares of the total weight.")
     if table.machine:
-        remarks.append(f"The paper's times are from a much older machine: {table.machine}.")
+        remarks.append(f"The paper's times are from an older machine: {table.machine}.")
     return Report([cell for _, cell in runs], COLUMNS, _PAPER_SHOWN, remarks, complete, text_columns=2)
 
 
@@ -149,11 +152,11 @@ def _peers(choices: Choices, limits: Mapping[str, Any]) -> Report:
         raise InputError(f"--peer-python {choices.peer_python} is not a program")
     names = selected([*(contest.name for contest in CONTESTS), FIRST_RUN], choices.only)
     contests = [contest for contest in CONTESTS if contest.name in names]
-    paths = _locate([contest.file for contest in contests] + [None] * (FIRST_RUN in names), choices.data)
+    paths = _locate([contest.public_file for contest in contests] + [None] * (FIRST_RUN in names), choices.data)
     cells = [
-        contest_cell(contest, paths.get(contest.file or ""), choices.peer_python, limits)
+        contest_cell(contest, paths.get(contest.public_file or ""), choices.peer_python, limits)
         for contest in contests
-        if contest.file is None or contest.file in paths
+        if contest.public_file is None or contest.public_file in paths
     ]
     cells += [first_run_cell(limits["threads"])] if FIRST_RUN in names else []
     remarks = [
@@ -225,6 +228,7 @@ _KERNEL_SHOWN: Shown = {
 _SCALE_SHOWN: Shown = {
     "row": ("Row", str),
     "threads": ("Threads", str),
+    "p": ("Sites", str),
     "objective": ("Objective", _value),
     "target_gap": ("Target", percent_at_most),
     "gap": ("Gap", percent_at_most),

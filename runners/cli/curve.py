@@ -114,7 +114,8 @@ def _shown(measures: "Sequence[Measure]", with_flat_cost: bool) -> Mapping[str, 
 
     lead = measures[0]
     if lead.is_share:
-        return {"p": ("p", str), lead.name: (lead.heading, share_at_least), lead.bound: ("At most", share_at_most)}
+        shares = {lead.name: (lead.heading, share_at_least), lead.bound: ("At most", share_at_most)}
+        return {"p": ("p", str), **shares, "status": ("Status", str)}
     objective = "Objective" if lead.name == "mean_distance" or with_flat_cost else lead.heading
     shown = {"p": ("p", str), "objective": (objective, cost), "lower_bound": ("Lower bound", cost)}
     parts = [measure for measure in measures if measure.name in ("coverage", "mean_distance")]

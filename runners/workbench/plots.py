@@ -116,7 +116,7 @@ def _draw_measure(axes: "Axes", rows: Sequence[Row], measure: Measure) -> None:
     axes.plot(*_series(rows, measure.name, scale), "o-", markersize=7, **found)
     if any(row.get(measure.bound) is not None for row in rows):
         axes.plot(*_series(rows, measure.bound, scale), ".--", color=BOUND_COLOUR, linewidth=1, label=f"{side} bound")
-    axes.set_ylabel(literal(textwrap.fill(measure.heading + unit, LABEL_WIDTH)))
+    axes.set_ylabel("\n".join(map(literal, textwrap.wrap(measure.heading + unit, LABEL_WIDTH))))
 
 
 def _mark_counts(axes: "Axes", rows: Sequence[Row], marks: Mapping[str, int]) -> None:

@@ -1,15 +1,19 @@
 import csv
 import sys
+from dataclasses import replace
 from importlib.util import find_spec
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from covering_problems import covering_optimum
+from general_problems import general_optimum
 from small_problems import enumerated_optimum
 
 import pmedian
 from pmedian.data import generators
 from pmedian.data.errors import NoSolutionError
-from pmedian.runners.bench import peers, scale
+from pmedian.runners.bench import peer_process, peers, scale
 from pmedian.runners.bench.instances import where_to_get
 from pmedian.runners.bench.papers import SUITES, beside, published
 from pmedian.runners.bench.processes import run_job
@@ -113,6 +117,40 @@ def test_a_scale_row_reports_gap_and_memory(tmp_path, monkeypatch):
     optimum = enumerated_optimum(generators.birch3(40, clusters=4), 3)
     assert float(row["lower_bound"]) <= optimum <= float(row["objective"]) * (1 + 1e-12)
     assert sys.platform != "linux" or 20 < float(row["peak_mb"]) < 2000
+
+
+def test_a_scale_row_with_a_rent_chooses_its_count(tmp_path, monkeypatch):
+    monkeypatch.setattr(scale, "TRIALS", [scale.Trial("birch3", 10, None, 1e-6, 100, rent=3.0)])
+    monkeypatch.setattr(scale, "MINIATURE_POINTS", 8)
+    assert run_command(["bench", "scale", "--threads", 1, "--out", tmp_path / "t.csv"]) == 0
+    (row,) = table(tmp_path / "t.csv")
+    optimum = general_optimum(replace(generators.birch3(10, clusters=4), opening_costs=np.full(10, 3.0)), None)
+    assert float(row["objective"]) == pytest.approx(optimum) and 1 < int(row["p"]) < 10
+
+
+@pytest.mark.parametrize(("suite", "rows"), [("costs", 7), ("cover", 4)])
+def test_each_row_on_towns_is_read_and_solved_as_it_says(tmp_path, suite, rows):
+    towns = [f"{k},{k * k},0,{k + 1},{2e6 + k},r{k % 15},{int(k < 18)}" for k in range(30)]
+    (tmp_path / "portugal.csv").write_text("\n".join(["id,x,y,weight,rent,region,today", *towns]))
+    words = ["bench", suite, "--data", tmp_path, "--only", "portugal", "--threads", 1, "--out", tmp_path / "t.csv"]
+    assert run_command(words) == 0
+    found = {row["instance"]: row for row in table(tmp_path / "t.csv")}
+    # 24 of these sites exceed the budget of the row that has every rule.
+    solved = {name: row for name, row in found.items() if "quota-budget" not in name}
+    assert len(found) == rows and all((row["method"], row["status"]) == ("exact", "optimal") for row in solved.values())
+    if row := found.get("portugal-mclp"):
+        assert float(row["excess_pct"]) == pytest.approx(
+            100 * (float(row["objective"]) - float(row["reference"])) / 465
+        )
+
+
+@pytest.mark.parametrize(("kind", "p", "radius"), [("mclp", 2, 300), ("lscp", None, 300), ("pcenter", 2, None)])
+def test_a_peers_cover_is_scored_as_ours_is(kind, p, radius):
+    rng = np.random.default_rng(0)
+    problem = pmedian.Problem.from_points(40 + 10 * rng.random((9, 2)), metric="haversine", weights=rng.random(9))
+    sites = np.array([int(name) - 1 for name in pmedian.solve(problem, p, kind=kind, radius=radius, threads=1).medians])
+    scored = peer_process.objective({"kind": kind, "radius": radius}, peers._points(problem), sites)
+    assert scored == pytest.approx(covering_optimum(kind, problem, p, radius))
 
 
 @pytest.mark.skipif(not find_spec("pbp_pmedian"), reason="needs the peers extra")
