@@ -31,7 +31,7 @@ def safe_net_gains(rules: SiteRules, multipliers: Floats, prices: Floats, gains:
     if not (rules.count_is_free or prices.any() or rules.costs.any()):
         return gains
     sizes = rules.costs + rules.rows.charges(prices, magnitudes=True) if len(prices) else rules.costs
-    errors = (len(multipliers) + COST_ERROR) * gains + (len(prices) + 4) * sizes
+    errors = (len(multipliers) + COST_ERROR) * np.abs(gains) + (len(prices) + 4) * sizes
     return gains - rules.charges(prices) + EPSILON * (errors + COST_ERROR * np.abs(multipliers).sum())
 
 

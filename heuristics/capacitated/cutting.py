@@ -35,13 +35,11 @@ class Windows:
         self.promise: Floats = np.zeros(len(home))
 
     def cut(self, plan: Plan, size: int, need: Floats, count: int, breadth: int = 1) -> list[Cut]:
-        """Up to `count` cuts of `size` medians, around clients of positive `need`, which is reduced.
+        """Up to `count` cuts of `size` medians, around clients of positive `need`, which is reduced. Some have one.
 
         `breadth` multiplies the number of closed sites.
         """
         if size >= len(plan.sites):
-            if not (need > 0).any():
-                return []
             need[:] = 0
             everyone = np.ones(len(need), bool)
             return [Cut(plan.sites, np.arange(len(need)), self._candidates(plan, everyone, len(plan.sites), breadth))]

@@ -1,11 +1,14 @@
-"""Rounding the relaxation to p sites: open the likeliest, let the multipliers adjust, and repeat."""
+"""Rounding the relaxation to sites: open the likeliest, let the multipliers adjust, and repeat."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats, Ints
-from .dual import IN_USE, KnapsackDual
+from ...data.arrays import Floats, Ints
+from ...data.site_rules import CLOSED, FREE, OPEN, States
+from ..tree.fixing import is_decided
+from .dual import IN_USE, KnapsackDual, multiplier_range
 from .relaxation import KnapsackRelaxation
 from .volume import Volume
 
@@ -17,38 +20,54 @@ class Diving:
     ITERATIONS, STEP, BLEND, LEAD = 100, 0.002, 0.03, 0.01  # after each choice: short steps, as the optimum is near
     STRIDE, CERTAIN = 0.15, 0.95  # a step settles this share of the medians in doubt, and all whose y is above this
     OVERLAP = 0.05  # the share of its clients that a site may have in common with others chosen in the same step
+    COUNT_BIAS = 0.25  # added to a free count before it is rounded, since too little room costs more than too much
 
 
 def dive(dual: KnapsackDual, noise: float, rng: np.random.Generator, should_stop: Callable[[], bool]) -> Ints:
-    """The p sites. `noise` perturbs y by up to this factor before each choice, so that repeated dives differ."""
-    problem, p, scale = dual.problem, dual.p, dual.volume.scale
-    best = np.argsort(-dual.gains)[: Diving.SITES_PER_MEDIAN * p + Diving.SPARE_SITES]
-    likely = [np.flatnonzero(dual.openness > IN_USE), best, problem.existing]
-    low, high = np.zeros(problem.n_clients), dual.multipliers + Diving.REACH * scale
-    node = KnapsackRelaxation.of(problem, p, np.unique(np.concatenate(likely)), high)
-    volume = Volume(dual.multipliers, scale)
-    volume.value = dual.value
-    volume.openness = np.concatenate([dual.openness[node.sites], np.zeros(len(node.rows.costs))])
-    while node.free and not should_stop():
+    """The sites. `noise` perturbs y by up to this factor before each choice, so that repeated dives differ.
+
+    A free count is rounded first. No choice is made that by itself breaks a rule, but the outcome may break one.
+    """
+    problem, scale = dual.problem, dual.volume.scale
+    count = dual.rules.count_near(dual.openness.sum() + Diving.COUNT_BIAS)
+    if dual.rules.count_is_free and noise:
+        count = dual.rules.count_near(dual.openness.sum() + Diving.COUNT_BIAS + noise * rng.uniform(-0.5, 0.5))
+    best = np.argsort(-dual.net_gains)[: Diving.SITES_PER_MEDIAN * count + Diving.SPARE_SITES]
+    likely = np.unique(np.concatenate([np.flatnonzero(dual.openness > IN_USE), best, problem.existing]))
+    low, high = multiplier_range(problem)
+    high = np.minimum(high, dual.multipliers + Diving.REACH * scale)
+    node = KnapsackRelaxation.of(problem, dual.rules.counting(count, count), likely, high)
+    volume = Volume(dual.multipliers, dual.prices, scale)
+    volume.value, volume.openness, volume.shares = dual.value, dual.openness[likely], np.zeros(len(node.rows.costs))
+    while not (is_decided(node.rules, node.states) or should_stop()):
         volume.step_factor, volume.blend = Diving.STEP, Diving.BLEND
-        volume.ascend(node.price_pairs, volume.value + Diving.LEAD * float(scale.sum()), Diving.ITERATIONS, low, high)
-        y, x = np.split(volume.openness, [len(node.sites)])
-        forced = node.forced | _choose(node, y * (1 + noise * rng.random(len(y))), y, x)
-        node = node.restricted(np.ones(len(y), bool), np.ones(len(x), bool), forced)
-    node.price(volume.multipliers)
+        volume.ascend(node, volume.value + Diving.LEAD * float(scale.sum()), Diving.ITERATIONS, low, high)
+        y = volume.openness
+        node = replace(node, states=_choose(node, y * (1 + noise * rng.random(len(y))), y, volume.shares))
+    node.price(volume.multipliers, volume.prices)
     return node.opened
 
 
-def _choose(node: KnapsackRelaxation, merit: Floats, y: Floats, x: Floats) -> Flags:
-    """The rows that are nearly certain, and the best of the others, provided that they do not vie for clients."""
-    chosen, claimed = ~node.forced & (y > Diving.CERTAIN), np.zeros(len(node.loads))
-    chosen[np.flatnonzero(chosen)[node.free :]] = False
-    doubtful = node.free - int(chosen.sum())
-    wanted, others = int(np.ceil(Diving.STRIDE * doubtful)), np.flatnonzero(~node.forced & ~chosen)
+def _choose(node: KnapsackRelaxation, merit: Floats, y: Floats, x: Floats) -> States:
+    """Open the rows that are nearly certain, and the best of the others, provided that they do not vie for clients."""
+    states, claimed = node.states.copy(), np.zeros(len(node.loads))
+
+    def settle(row: int) -> None:
+        states[row] = OPEN
+        if len(node.rules.rows) and not node.rules.may_allow(states):
+            states[row] = CLOSED
+
+    for row in np.flatnonzero((states == FREE) & (y > Diving.CERTAIN))[: node.rules.most - node.forced.sum()].tolist():
+        if not is_decided(node.rules, states):
+            settle(row)
+    doubtful = node.rules.most - int(np.count_nonzero(states == OPEN))
+    wanted, others = int(np.ceil(Diving.STRIDE * doubtful)), np.flatnonzero(states == FREE)
     for row in others[np.argsort(-merit[others], kind="stable")][: 2 * wanted].tolist():
         part = slice(node.rows.start[row], node.rows.start[row + 1])
         clients, shares = node.rows.clients[part], x[part] / max(y[row], 1e-9)
-        if wanted and (shares * claimed[clients]).sum() <= Diving.OVERLAP * shares.sum():
-            chosen[row], wanted = True, wanted - 1
+        apart = (shares * claimed[clients]).sum() <= Diving.OVERLAP * shares.sum()
+        if wanted and apart and not is_decided(node.rules, states):
+            settle(row)
+            wanted -= 1
             claimed[clients] += shares
-    return chosen
+    return states

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.capacities import loads_of
+from ...data.capacities import loads_of, room_of
 from ...data.distances.base import weigh
 from ...data.problem import Problem
 from ...data.runtime.threads import parallel_map
-from ...data.site_rules import SiteRules
+from ...data.site_rules import NO_PRICES, SiteRules
 from ...data.solution import Certificate
 from ..bound import certify_multipliers
+from .pricing import IMPOSSIBLE
 from .relaxation import KnapsackRelaxation
 from .volume import Volume
 
@@ -37,25 +38,32 @@ def first_multipliers(problem: Problem, p: int, rng: np.random.Generator) -> Flo
     """Each client's cost at about the edge of a cluster centred on it. Too low a start does less harm than too high."""
     sample = np.sort(rng.permutation(problem.n_sites)[: max(Rounds.SAMPLE_PER_MEDIAN * p, Rounds.LEAST_SAMPLE)])
     costs = problem.nearest_costs(sample, min(len(sample), 1 + round(0.5 * len(sample) / p)))[1]
-    return np.where(np.isfinite(costs), costs, 0).max(axis=1)
+    return problem.capped(np.where(np.isfinite(costs), costs, 0).max(axis=1))
 
 
 def natural_scale(problem: Problem, multipliers: Floats) -> Floats:
     """The size of each multiplier, kept away from zero. A client is dear for its weight or for its load."""
     shares = [values / values.mean() for values in (problem.weights, loads_of(problem)) if values.any()]
+    multipliers = np.abs(multipliers)
     usual = multipliers.mean() or problem.weights.mean() * problem.distances.ceiling() or 1.0
     return np.maximum(multipliers, 0.1 * usual * (0.01 + np.mean(shares or [1.0], axis=0)))
 
 
-def price_all_sites(problem: Problem, p: int, multipliers: Floats, threshold: float) -> Floats:
-    """A limit on every site's gain, exact above `threshold`. Only sites that might pass it get a knapsack."""
+def multiplier_range(problem: Problem) -> tuple[Floats, Floats]:
+    """A multiplier is worth nothing above the unserved cost. Below 0 it helps only where a site needs more load."""
+    n = problem.n_clients
+    return np.full(n, 0.0 if problem.min_loads is None else -np.inf), problem.capped(np.full(n, np.inf))
+
+
+def price_all_sites(problem: Problem, multipliers: Floats, floors: Floats, p: int) -> Floats:
+    """A limit on every site's gain, exact above its floor. Only sites that might pass it get a knapsack."""
     gains = -problem.reduced_costs(multipliers)
-    sites = np.union1d(np.flatnonzero(gains >= 0.9 * threshold), problem.existing)
-    floor = min(threshold * (1 - 1e-9), gains.max())
+    sites = np.union1d(np.flatnonzero(gains >= floors - 0.1 * np.abs(floors)), problem.existing)
+    floors, rules = np.minimum(floors - 1e-9 * np.abs(floors), gains.max()), SiteRules.of(problem, None)
     parts = np.array_split(sites, min(len(sites), 1 + 3 * len(sites) * problem.n_clients // (p * PAIRS_AT_ONCE)) or 1)
 
     def price(part: Ints) -> Floats:
-        return KnapsackRelaxation.of(problem, p, part, multipliers).gains(multipliers, floor)
+        return KnapsackRelaxation.of(problem, rules, part, multipliers).gains(multipliers, floors[part])
 
     gains[sites] = np.concatenate(parallel_map(price, parts))
     return gains
@@ -64,34 +72,63 @@ def price_all_sites(problem: Problem, p: int, multipliers: Floats, threshold: fl
 class KnapsackDual:
     """Each round optimises within a box around the multipliers, prices all sites, and renews the working set."""
 
-    def __init__(self, problem: Problem, p: int, multipliers: Floats, sites: Ints, region: Ints) -> None:
-        """`sites` are p reasonable ones; `region` groups all sites by neighbourhood."""
-        self.problem, self.p, self.region = problem, p, region
-        self.volume = Volume(multipliers)
+    def __init__(
+        self,
+        problem: Problem,
+        p: int | None,
+        multipliers: Floats,
+        sites: Ints,
+        region: Ints,
+        prices: Floats = NO_PRICES,
+    ) -> None:
+        """Without p the count is free. `sites` are a solution's; `region` groups all sites by neighbourhood."""
+        self.problem, self.rules, self.region, self._count = problem, SiteRules.of(problem, p), region, p
+        self._low, self._high = multiplier_range(problem)
+        multipliers = np.clip(multipliers, self._low, self._high)
+        prices = prices if len(prices) else np.zeros(len(self.rules.rows))
+        self.volume = Volume(multipliers, prices, natural_scale(problem, multipliers))
         #: The estimate of the LP's y, and a limit on the gain, for every site.
         self.openness, self.gains = np.zeros(problem.n_sites), np.zeros(problem.n_sites)
         self.openness[sites] = 1
         #: The value over all sites, never rounded up; the value on the working set is `volume.value`.
         self.value = -np.inf
         self._box = np.full(problem.n_clients, Rounds.BOX)
-        self._relaxation = KnapsackRelaxation.of(problem, p, sites, multipliers)
+        # Without a solution's sites the working set might hold none, and its dual would have no top.
+        self._kept = sites if problem.extras or np.ptp(room_of(problem, 0)) else problem.existing
+        self._relaxation = KnapsackRelaxation.of(problem, self.rules, sites, multipliers)
+
+    @property
+    def p(self) -> int:
+        """The number of sites. Where it is free, about as many as the relaxation opens, and at least 1."""
+        return max(1, self.rules.count_near(self.openness.sum()))
 
     @property
     def multipliers(self) -> Floats:
         return self.volume.multipliers
 
     @property
+    def prices(self) -> Floats:
+        return self.volume.prices
+
+    @property
+    def net_gains(self) -> Floats:
+        """Each site's gain, less its opening cost and what it pays for the rules."""
+        return self.gains - self.rules.charges(self.prices)
+
+    @property
     def threshold(self) -> float:
-        """The gain at which a site is worth opening."""
-        return SiteRules.of(self.problem, self.p).price(self.gains)
+        """The net gain at which a site is worth opening."""
+        return self.rules.price(self.net_gains)
 
     def certify(self) -> Certificate:
         """Price every site at the present multipliers, which gives a bound for the whole problem."""
-        self._relaxation.price(self.multipliers)
-        self.gains = price_all_sites(self.problem, self.p, self.multipliers, self._relaxation.threshold)
-        chosen = SiteRules.of(self.problem, self.p).best(self.gains)
-        self.value = float(self.multipliers.sum() - self.gains[chosen].sum())
-        return certify_multipliers(self.problem, self.p, self.multipliers, -self.gains)
+        working, charges = self._relaxation, self.rules.charges(self.prices)
+        working.price(self.multipliers, self.prices)
+        threshold = min(working.rules.price(working.latest_gains - charges[working.sites]), -IMPOSSIBLE)
+        self.gains = price_all_sites(self.problem, self.multipliers, threshold + charges, self.p)
+        credits = self.rules.rows.credits(self.prices).sum()
+        self.value = float(self.multipliers.sum() - credits - self.rules.best_total(self.net_gains))
+        return certify_multipliers(self.problem, self._count, self.multipliers, -self.gains, self.prices)
 
     def ascend(self) -> Iterator[Certificate]:
         """Yield a certificate after each round, until the bound stops rising even after a restart with longer steps."""
@@ -114,43 +151,35 @@ class KnapsackDual:
         recovery = min(Rounds.RECOVERY * (volume.value - self.value) / lead, Rounds.LONGEST_RECOVERY)
         volume.step_factor = max(volume.step_factor, recovery)
         reach = self._box * volume.scale
-        low, high = np.maximum(self.multipliers - reach, 0), self.multipliers + reach
-        self._relaxation = KnapsackRelaxation.of(self.problem, self.p, sites, high)
-        volume.openness = self.openness[sites]
-        volume.ascend(self._relaxation.price, max(self.value, volume.value, 0) + lead, Rounds.ITERATIONS, low, high)
+        low, high = np.maximum(self.multipliers - reach, self._low), np.minimum(self.multipliers + reach, self._high)
+        self._relaxation = KnapsackRelaxation.of(self.problem, self.rules, sites, high)
+        volume.openness, volume.shares = self.openness[sites], np.zeros(0)
+        volume.ascend(self._relaxation, max(self.value, volume.value, 0) + lead, Rounds.ITERATIONS, low, high)
         self.openness[:] = 0
         self.openness[sites] = volume.openness
         change = np.where(self.multipliers >= high - Rounds.PRESSED * reach, 2, Rounds.BOX_SHRINK)
         self._box = np.clip(change * self._box, Rounds.LEAST_BOX, Rounds.WIDEST_BOX)
         return self.certify()
 
-    def within(self, slack: float, most_pairs: int) -> KnapsackRelaxation | None:
-        """All that a solution within `slack` of `value` can use; None if that is far more than `most_pairs` pairs."""
-        slack += 1e-9 * float(self.multipliers.sum())
-        sites = np.union1d(np.flatnonzero(self.gains >= self.threshold - slack), self.problem.existing)
-        caps, sample = np.nextafter(self.multipliers + slack, np.inf), sites[:: 1 + len(sites) // 32]
-        if len(self.problem.cost_rows(caps, sample).costs) * len(sites) / len(sample) > most_pairs:
-            return None
-        return KnapsackRelaxation.of(self.problem, self.p, sites, caps)
-
     def core(self, sites: Ints, site_of_client: Ints, n_pairs: int) -> KnapsackRelaxation:
         """The pairs of a solution, and about `n_pairs` of those whose use raises the bound least."""
-        problem, clients = self.problem, np.arange(self.problem.n_clients)
-        own = weigh(problem.distances.paired(clients, site_of_client), problem.weights)
+        problem, served, own = self.problem, np.flatnonzero(site_of_client >= 0), np.zeros(self.problem.n_clients)
+        own[served] = weigh(problem.distances.paired(served, site_of_client[served]), problem.weights[served])
         caps = np.maximum(self.multipliers + Rounds.CORE_REACH * self.volume.scale, own * (1 + 1e-9) + 1e-300)
-        wide = KnapsackRelaxation.of(problem, self.p, np.union1d(self._working_set(), sites), caps)
-        rise, row = wide.penalties(self.multipliers).using, wide.rows.row_of_entries()
+        wide = KnapsackRelaxation.of(problem, self.rules, np.union1d(self._working_set(), sites), caps)
+        net_gains = wide.gains(self.multipliers) - wide.rules.charges(self.prices)
+        rise, row = wide.pair_rises(self.multipliers, net_gains), wide.rows.row_of_entries()
         pairs = site_of_client[wide.rows.clients] == wide.sites[row]
         pairs[np.argsort(rise, kind="stable")[:n_pairs]] = True
         rows = np.isin(wide.sites, sites) | (np.bincount(row, pairs, len(wide.sites)) > 0)
-        return wide.restricted(rows, pairs, wide.forced)
+        return wide.restricted(rows, pairs)
 
     def _working_set(self) -> Ints:
         """The sites in use, the best of each region, and the best overall."""
         if self.problem.n_sites <= (size := max(Rounds.SITES_PER_MEDIAN * self.p, Rounds.LEAST_SITES)):
             return np.arange(self.problem.n_sites)
-        order = np.lexsort((-self.gains, self.region))
+        order = np.lexsort((-self.net_gains, self.region))
         rank = np.arange(len(order)) - np.searchsorted(self.region[order], self.region[order])
-        regional, overall = order[rank < size // (2 * self.p)], np.argsort(-self.gains)[: size // 2]
+        regional, overall = order[rank < size // (2 * self.p)], np.argsort(-self.net_gains)[: size // 2]
         used = np.flatnonzero(self.openness > IN_USE)
-        return np.unique(np.concatenate([used, regional, overall, self.problem.existing]))
+        return np.unique(np.concatenate([used, regional, overall, self._kept]))

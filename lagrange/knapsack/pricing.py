@@ -1,164 +1,240 @@
-"""Kernels that price sites with capacities. A site's gain is a 0-1 knapsack over the clients that cost less there
-than their multiplier. Loads may be fractional or huge, so it is searched by branching, not tabulated over capacity.
+"""Kernels that price sites with capacities.
+
+A site's gain is a 0-1 knapsack over the clients that cost less there than their multiplier. Where those fall short of
+its least load, it is the linear relaxation that makes up the rest.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...data.arrays import Floats, Ints
-from ...data.runtime.jit import kernel
+from ...data.runtime.jit import inner_kernel, kernel
+from ...data.site_rules import FREE, OPEN
+from .packing import (
+    COLUMNS,
+    ENTRY,
+    LOAD,
+    MANY_ITEMS,
+    PROFIT,
+    RATIO,
+    TAKEN,
+    TIE,
+    pack,
+    pack_lumps,
+    presort_items,
+    sort_items,
+)
 
 #: CostRows' start, clients and costs, then the loads. Unsigned indices spare every look-up a test for negative ones.
 Rows = tuple[NDArray[np.uint64], NDArray[np.uint32], Floats, Floats]
+#: A table of items, a search's stack, two heaps of rows, and the share of each pair that its site takes.
+Scratch = tuple[Floats, Floats, Ints, Ints, Floats]
 
-# A branch is dropped unless it may beat the best packing by this factor, so reported gains are raised by it.
-TIE = 1 + 1e-12
-# The nodes allowed to one knapsack. The verifier allows far more, so it confirms every value found here.
-KNAPSACK_NODES = 2000
-# Columns of the table of items, of the search's stack, and of the table of sites.
-RATIO, PROFIT, LOAD, ENTRY, TAKEN = range(5)
-PATH_PROFIT, PATH_LOAD, LAST_IN, FIRST_OUT, FLIPPED = range(5)
-ROOM, FORCED, PRICE, GAIN, OPEN = range(5)
+# Columns of the table of sites. A site may fall short of its LEAST load at the SHORTFALL price for a unit.
+SITE_COLUMNS = 11
+ROOM, LEAST, SHORTFALL, MAY_SPLIT, STATE, COST, CHARGE, PRICE, GAIN, NET, CHOSEN = range(SITE_COLUMNS)
+#: The gain of a site that cannot open. It is finite, so that sums and differences of gains stay numbers.
+IMPOSSIBLE = -1e100
 
 
 @kernel
-def gather_items(rows: Rows, row: int, multipliers: Floats, room: float, items: Floats) -> int:
-    """List the clients worth serving, best profit per load first unless they all fit. Returns their number."""
+def scratch_for(rows: Rows) -> Scratch:
+    start, longest = rows[0], 0
+    for row in range(len(start) - 1):
+        longest = max(longest, int(np.int64(start[row + 1] - start[row])))
+    items, stack = np.empty((longest + 1, COLUMNS)), np.empty((longest + 1, COLUMNS))
+    return items, stack, np.empty(len(start), np.int64), np.empty(len(start), np.int64), np.empty(len(rows[2]))
+
+
+@inner_kernel
+def gather_items(rows: Rows, row: int, multipliers: Floats, room: float, items: Floats) -> tuple[int, float]:
+    """List the clients worth serving. Returns their number and their load."""
     start, clients, costs, loads = rows
-    count, total = 0, 0.0
+    count, total = np.uint64(0), 0.0
     for entry in range(start[row], start[row + 1]):
         profit, load = multipliers[clients[entry]] - costs[entry], loads[clients[entry]]
-        if profit > 0 and load <= room:
+        items[count, PROFIT], items[count, LOAD], items[count, ENTRY] = profit, load, entry
+        # Without a jump, which the processor would often guess wrong.
+        wanted = (profit > 0) & (load <= room)
+        count, total = count + np.uint64(wanted), total + load * wanted
+    for k in range(count):
+        items[k, RATIO] = items[k, PROFIT] / items[k, LOAD]
+    return int(np.int64(count)), total
+
+
+@inner_kernel
+def _top_up(rows: Rows, row: int, sites: Floats, multipliers: Floats, items: Floats, count: int) -> int:
+    """Add the clients that lose least for their load, until the least load is reached. Returns the number listed."""
+    start, clients, costs, loads = rows
+    gain, lost, missing, first, price = 0.0, 0.0, sites[row, LEAST], count, sites[row, SHORTFALL]
+    for k in range(count):
+        gain, missing, items[k, TAKEN] = gain + items[k, PROFIT], missing - items[k, LOAD], 1
+    for entry in range(start[row], start[row + 1]):
+        profit, load = multipliers[clients[entry]] - costs[entry], loads[clients[entry]]
+        if 0 < load <= sites[row, ROOM] and -price * load < profit <= 0:
             items[count, RATIO], items[count, PROFIT], items[count, LOAD] = profit / load, profit, load
-            items[count, ENTRY] = entry
-            count, total = count + 1, total + load
-    # Shell sort, which allocates nothing.
-    stride = 0 if total <= room else 1
-    while 0 < stride < count // 9:
-        stride = 3 * stride + 1
-    while stride:
-        for k in range(stride, count):
-            ratio, profit, load, name = items[k, RATIO], items[k, PROFIT], items[k, LOAD], items[k, ENTRY]
-            at = k
-            while at >= stride and items[at - stride, RATIO] < ratio:
-                for column in range(TAKEN):
-                    items[at, column] = items[at - stride, column]
-                at -= stride
-            items[at, RATIO], items[at, PROFIT], items[at, LOAD], items[at, ENTRY] = ratio, profit, load, name
-        stride //= 3
+            items[count, ENTRY], count = entry, count + 1
+    sort_items(items, first, count)
+    sites[row, PRICE] = 0
+    while first < count and missing > 0:
+        share = items[first, TAKEN] = min(1.0, missing / items[first, LOAD])
+        lost, missing = lost - share * items[first, PROFIT], missing - items[first, LOAD]
+        sites[row, PRICE], first = items[first, RATIO], first + 1
+    lost += price * missing if missing > 0 else 0.0
+    sites[row, GAIN] = max(gain * TIE - lost / TIE, IMPOSSIBLE)
+    return first
+
+
+@inner_kernel
+def _fill_site(rows: Rows, row: int, sites: Floats, multipliers: Floats, floor: float, scratch: Scratch) -> int:
+    """Set the row's GAIN and PRICE. Returns the number of items, whose TAKEN is right if the gain exceeds `floor`."""
+    items, stack, room = scratch[0], scratch[1], sites[row, ROOM]
+    if sites[row, LEAST] > room or room < 0:
+        sites[row, GAIN] = IMPOSSIBLE
+        return 0
+    count, total = gather_items(rows, row, multipliers, room, items)
+    if total < sites[row, LEAST]:
+        return _top_up(rows, row, sites, multipliers, items, count)
+    lumpy = total > room and count > MANY_ITEMS and sites[row, MAY_SPLIT] > 0
+    if lumpy:
+        presort_items(items, count, stack)
+    if total > room:
+        sort_items(items, 0, count)
+    if lumpy:
+        sites[row, GAIN], sites[row, PRICE] = pack_lumps(items, count, room, floor, stack)
+    else:
+        sites[row, GAIN], sites[row, PRICE] = pack(items, count, room, floor, stack)
     return count
 
 
-@kernel
-def pack(items: Floats, count: int, room: float, floor: float, stack: Floats) -> tuple[float, float]:
-    """Search outwards from the greedy packing (Pisinger 1995), and mark the best one found as TAKEN.
-
-    Returns a limit on the profit, and the price of a unit of room. The limit is the optimum if that exceeds `floor`,
-    unless the nodes run out: it is then the bound of the linear relaxation.
-    """
-    profit, load, split = 0.0, 0.0, 0
-    while split < count and load + items[split, LOAD] <= room:
-        profit, load, split = profit + items[split, PROFIT], load + items[split, LOAD], split + 1
-    for k in range(count):
-        items[k, TAKEN] = k < split
-    if split == count:
-        return profit, 0.0
-    price = items[split, RATIO]
-    relaxed, best = (profit + (room - load) * price) * TIE, max(profit, floor)
-    last_in, first_out, depth, nodes = split - 1, split, 0, KNAPSACK_NODES
-    while nodes:
-        fits = load <= room
-        item = first_out if fits else last_in
-        if 0 <= item < count and profit + (room - load) * items[item, RATIO] > best * TIE:
-            last_in, first_out = (last_in, first_out + 1) if fits else (last_in - 1, first_out)
-            stack[depth, PATH_PROFIT], stack[depth, PATH_LOAD], stack[depth, FLIPPED] = profit, load, item
-            stack[depth, LAST_IN], stack[depth, FIRST_OUT] = last_in, first_out
-            sign = 1.0 if fits else -1.0
-            profit, load = profit + sign * items[item, PROFIT], load + sign * items[item, LOAD]
-            depth, nodes = depth + 1, nodes - 1
-            if load <= room and profit > best:
-                best = profit
-                for k in range(count):
-                    items[k, TAKEN] = k < split
-                for level in range(depth):
-                    items[int(stack[level, FLIPPED]), TAKEN] = stack[level, FLIPPED] >= split
-        elif depth:
-            depth -= 1
-            profit, load = stack[depth, PATH_PROFIT], stack[depth, PATH_LOAD]
-            last_in, first_out = int(stack[depth, LAST_IN]), int(stack[depth, FIRST_OUT])
-        else:
-            return min(best * TIE, relaxed), price
-    return relaxed, price
+@inner_kernel
+def _quick_limit(rows: Rows, row: int, sites: Floats, multipliers: Floats) -> float:
+    """A limit on the gain, with the load priced as it was last time instead of limited."""
+    start, clients, costs, loads = rows
+    price, limit = sites[row, PRICE], 0.0
+    for entry in range(start[row], start[row + 1]):
+        limit += max(multipliers[clients[entry]] - costs[entry] - price * loads[clients[entry]], 0.0)
+    return (limit + price * sites[row, ROOM]) * TIE if price >= 0 else limit * TIE + price * sites[row, LEAST] / TIE
 
 
-@kernel
-def replace_least(heap: Ints, size: int, sites: Floats, row: int) -> None:
-    """In a min-heap of rows by gain, where -1 is less than any, put `row` in the place of the least."""
+@inner_kernel
+def _weakest(heap: Ints, size: int, sites: Floats) -> float:
+    """The net gain that a row must beat to enter a min-heap of rows, in which -1 marks a vacancy."""
+    return np.inf if not size else -np.inf if heap[0] < 0 else sites[heap[0], NET]
+
+
+@inner_kernel
+def _enter(heap: Ints, size: int, sites: Floats, row: int) -> None:
+    if sites[row, NET] <= _weakest(heap, size, sites):
+        return
     at = 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
         if child + 1 < size and heap[child] >= 0:
-            child += heap[child + 1] < 0 or sites[heap[child + 1], GAIN] < sites[heap[child], GAIN]
-        if heap[child] >= 0 and sites[heap[child], GAIN] >= sites[row, GAIN]:
+            child += heap[child + 1] < 0 or sites[heap[child + 1], NET] < sites[heap[child], NET]
+        if heap[child] >= 0 and sites[heap[child], NET] >= sites[row, NET]:
             break
         heap[at], at = heap[child], child
     heap[at] = row
 
 
 @kernel
-def price_rows(
-    rows: Rows, sites: Floats, free: int, multipliers: Floats, floor: float, unserved: Floats, primal: Floats
-) -> float:
-    """Open the forced rows and the `free` best others, and return the Lagrangean value.
+def choose_rows(
+    rows: Rows, sites: Floats, fewest: int, most: int, multipliers: Floats, floor: float, scratch: Scratch
+) -> None:
+    """Mark as CHOSEN the open rows, and from `fewest` to `most` free ones: those of greatest gain less CHARGE.
 
-    Each row's GAIN becomes a limit on its gain, exact above `floor` for the rows opened. `primal` gets y, then x.
+    Each row's GAIN becomes a limit on its gain. For those chosen it is exact, where the net gain exceeds `floor`.
     """
-    start, clients, costs, loads = rows
-    n_rows, longest = len(sites), 0
-    for row in range(n_rows):
-        longest = max(longest, int(np.int64(start[row + 1] - start[row])))
-    items, stack, heap = np.empty((longest, 5)), np.empty((longest + 1, 5)), np.empty(free + 1, np.int64)
-    taken = np.empty(len(costs), np.uint8)
-    for k in range(free + 1):
-        heap[k] = -1
-    # The rows that opened last time come first: they raise the bar, and most others then need no knapsack.
+    start, (items, _, needed, allowed, taken) = rows[0], scratch
+    n_rows, spare = len(sites), most if most > fewest else 0
+    for k in range(most):
+        needed[k] = allowed[k] = -1
+    # The rows that were chosen last time come first: they raise the bar, and most others then need no knapsack.
     for visit in range(2 * n_rows):
         row = visit if visit < n_rows else visit - n_rows
-        if (sites[row, OPEN] > 0) != (visit < n_rows):
+        if sites[row, STATE] < FREE or (sites[row, CHOSEN] > 0) != (visit < n_rows):
             continue
-        forced, room = sites[row, FORCED] > 0, sites[row, ROOM]
-        bar = -np.inf if forced else floor if heap[0] < 0 else max(floor, sites[heap[0], GAIN])
-        if bar > 0:
-            price = sites[row, PRICE]
-            limit = price * room
-            for entry in range(start[row], start[row + 1]):
-                limit += max(multipliers[clients[entry]] - costs[entry] - price * loads[clients[entry]], 0.0)
-            sites[row, GAIN] = limit * TIE
-            if limit * TIE < bar and heap[0] >= 0:
+        forced, charge = sites[row, STATE] == OPEN, sites[row, CHARGE]
+        bar = -np.inf if forced else min(_weakest(needed, fewest, sites), max(_weakest(allowed, spare, sites), 0.0))
+        if bar > -np.inf:
+            sites[row, GAIN] = _quick_limit(rows, row, sites, multipliers)
+            if sites[row, GAIN] - charge < bar:
                 continue
-        count = gather_items(rows, row, multipliers, room, items)
-        sites[row, GAIN], sites[row, PRICE] = pack(items, count, room, bar / TIE**2, stack)
-        if forced or (free and (heap[0] < 0 or sites[row, GAIN] > sites[heap[0], GAIN])):
+        wanted = -np.inf if forced else (max(bar, floor) + charge) / TIE**2
+        count = _fill_site(rows, row, sites, multipliers, wanted, scratch)
+        sites[row, NET] = sites[row, GAIN] - charge
+        if sites[row, NET] > bar:
             for entry in range(start[row], start[row + 1]):
                 taken[entry] = 0
             for k in range(count):
-                taken[int(items[k, ENTRY])] = items[k, TAKEN] > 0
+                taken[np.uint64(items[k, ENTRY])] = items[k, TAKEN]
             if not forced:
-                replace_least(heap, free, sites, row)
+                _enter(needed, fewest, sites, row)
+                _enter(allowed, spare, sites, row)
     for row in range(n_rows):
-        sites[row, OPEN] = sites[row, FORCED]
-    for k in range(free):
-        sites[heap[k], OPEN] = 1
-    value, with_pairs = 0.0, len(primal) > n_rows
-    for client in range(len(multipliers)):
-        value, unserved[client] = value + multipliers[client], 1.0
-    for k in range(len(primal)):
-        primal[k] = 0.0
-    for row in range(n_rows):
-        if sites[row, OPEN]:
-            value, primal[row] = value - sites[row, GAIN], 1.0
+        sites[row, CHOSEN] = sites[row, STATE] == OPEN
+    for k in range(fewest):
+        if needed[k] >= 0:
+            sites[needed[k], CHOSEN] = 1
+    count = fewest
+    for k in range(spare):
+        row = allowed[k]
+        if row >= 0 and count < most and sites[row, NET] > 0 and not sites[row, CHOSEN]:
+            sites[row, CHOSEN], count = 1, count + 1
+
+
+#: RuleRows' start, rules and values; the upper ends, then the lower ones negated; the fewest and most free rows.
+Rules = tuple[Ints, Ints, Floats, Floats, int, int]
+
+
+@kernel
+def evaluate(rows: Rows, sites: Floats, rules: Rules, point: Floats, scratch: Scratch, subgradient: Floats) -> float:
+    """The Lagrangean value at a point: the multipliers, the prices of the rules' upper ends, those of the lower."""
+    (start, clients, _, loads), (first_term, rule_of, values, ends, fewest, most), taken = rows, rules, scratch[4]
+    n, n_rules, value = len(loads), len(ends) // 2, 0.0
+    for row in range(len(sites)):
+        charge = sites[row, COST]
+        for term in range(first_term[row], first_term[row + 1]):
+            charge += values[term] * (point[n + rule_of[term]] - point[n + n_rules + rule_of[term]])
+        sites[row, CHARGE] = charge
+    choose_rows(rows, sites, fewest, most, point, -np.inf, scratch)
+    for client in range(n):
+        value, subgradient[client] = value + point[client], 1.0
+    for end in range(len(ends)):
+        value, subgradient[n + end] = value - point[n + end] * ends[end], -ends[end]
+    for row in range(len(sites)):
+        if sites[row, CHOSEN]:
+            value -= sites[row, NET]
             for entry in range(start[row], start[row + 1]):
-                unserved[clients[entry]] -= taken[entry]
-                if with_pairs:
-                    primal[np.uint64(n_rows) + entry] = taken[entry]
+                subgradient[clients[entry]] -= taken[entry]
+            for term in range(first_term[row], first_term[row + 1]):
+                subgradient[n + rule_of[term]] += values[term]
+                subgradient[n + n_rules + rule_of[term]] -= values[term]
     return value
+
+
+@kernel
+def pair_losses(rows: Rows, sites: Floats, multipliers: Floats, scratch: Scratch) -> Floats:
+    """For each pair, a part of its row's GAIN that is lost for certain if the site must serve that client."""
+    (start, clients, costs, loads), items, sums = rows, scratch[0], scratch[1]
+    losses = np.empty(len(costs))
+    for row in range(len(sites)):
+        room = sites[row, ROOM]
+        count = gather_items(rows, row, multipliers, room, items)[0]
+        sort_items(items, 0, count)
+        sums[0, PROFIT] = sums[0, LOAD] = items[count, RATIO] = 0
+        for k in range(count):
+            sums[k + 1, PROFIT] = sums[k, PROFIT] + items[k, PROFIT]
+            sums[k + 1, LOAD] = sums[k, LOAD] + items[k, LOAD]
+        for entry in range(start[row], start[row + 1]):
+            profit, left = multipliers[clients[entry]] - costs[entry], room - loads[clients[entry]]
+            split, beyond = 0, count + 1
+            while beyond - split > 1:
+                middle = (split + beyond) // 2
+                split, beyond = (middle, beyond) if sums[middle, LOAD] <= left else (split, middle)
+            others = (sums[split, PROFIT] + (left - sums[split, LOAD]) * items[split, RATIO]) * TIE
+            # With a least load, a client that loses may still be needed, and be part of the gain already.
+            loss = max(sites[row, GAIN] - others - profit, 0.0 if sites[row, LEAST] > 0 else -profit, 0.0)
+            losses[entry] = loss if left >= 0 else np.inf
+    return losses

@@ -1,90 +1,122 @@
 """The Lagrangean relaxation of the capacitated problem, on some of its sites and pairs."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
 from ...data.capacities import loads_of, room_of
 from ...data.problem import Problem
+from ...data.site_rules import FREE, NO_PRICES, OPEN, SiteRules, States
+from ...data.solution import CAPACITY_TOLERANCE
 from ...data.sparse.rows import CostRows
-from ..bound import rounding_allowance
-from .pricing import FORCED, GAIN, OPEN, PRICE, ROOM, price_rows
+from . import pricing
+from .pricing import CHARGE, CHOSEN, COST, GAIN, LEAST, MAY_SPLIT, ROOM, SHORTFALL, SITE_COLUMNS, STATE
+
+# With least loads any pair may matter. Up to this many are all listed. Beyond that a site may fall short, at this
+# many times the multipliers' price for a unit of load, so that pairs which lose more need no listing.
+ALL_PAIRS, SHORTFALL_FACTOR = 20_000, 2.0
 
 
-class Penalties(NamedTuple):
-    """A bound, and how much it rises when a row is opened or closed, or a pair is used."""
+def shortfall_price(problem: Problem, multipliers: Floats) -> float:
+    if problem.min_loads is None:
+        return 0.0
+    if problem.n_clients * problem.n_sites <= ALL_PAIRS or not loads_of(problem).any():
+        return np.inf
+    return SHORTFALL_FACTOR * float(np.abs(multipliers).sum() / loads_of(problem).sum())
 
-    bound: float
-    opening: Floats
-    closing: Floats
-    using: Floats
+
+def listing_caps(multipliers: Floats, loads: Floats, shortfall: float) -> Floats:
+    """The costs from which pairs play no part at these multipliers, or at lower ones."""
+    return multipliers + shortfall * loads if shortfall < np.inf else np.full(len(loads), np.inf)
 
 
+@dataclass(frozen=True, eq=False)
 class KnapsackRelaxation:
-    """Row r of `rows` belongs to `sites[r]`. Pairs that are left out are forbidden, or too dear to matter."""
+    """Row r of `rows` belongs to `sites[r]`. Pairs that are left out are forbidden, or too dear to matter.
 
-    def __init__(self, rows: CostRows, sites: Ints, loads: Floats, room: Floats, forced: Flags, p: int) -> None:
-        self.rows, self.sites, self.loads, self.room, self.forced, self.p = rows, sites, loads, room, forced, p
-        self.free = p - int(forced.sum())
-        self._rows = rows.start.view(np.uint64), rows.clients.view(np.uint32), rows.costs, loads
-        self._table = np.zeros((len(sites), 5))
-        self._table[:, ROOM], self._table[:, FORCED] = room, forced
-        self._unserved, self._primal = np.empty(len(loads)), np.empty(len(sites) + len(rows.costs))
+    `room`, `least`, `rules` and `states` go by row. A *point* holds the clients' multipliers, then a price for each
+    rule's upper end, then one for each lower end.
+    """
+
+    rows: CostRows
+    sites: Ints
+    loads: Floats
+    room: Floats
+    least: Floats
+    rules: SiteRules
+    states: States
+    #: What a site pays for each unit by which it falls short of its least load.
+    shortfall: float
+    #: Whether the small clients of a crowded site may be split.
+    may_split: bool = True
 
     @classmethod
-    def of(cls, problem: Problem, p: int, sites: Ints, caps: Floats) -> "KnapsackRelaxation":
-        """On these sites, and the pairs that cost less than the client's cap."""
-        room, forced = room_of(problem, 2)[sites], np.isin(sites, problem.existing)
-        return cls(problem.cost_rows(caps, sites), sites, loads_of(problem), room, forced, p)
+    def of(cls, problem: Problem, rules: SiteRules, sites: Ints, caps: Floats) -> "KnapsackRelaxation":
+        """On these sites, which must hold the existing ones, and the pairs that matter at multipliers up to `caps`."""
+        loads, rules, shortfall = loads_of(problem), rules.subset(sites), shortfall_price(problem, caps)
+        least = np.zeros(len(sites)) if problem.min_loads is None else problem.min_loads[sites]
+        rows, room = problem.cost_rows(listing_caps(caps, loads, shortfall), sites), room_of(problem, 2)[sites]
+        return cls(rows, sites, loads, room, least * (1 - 2 * CAPACITY_TOLERANCE), rules, rules.states, shortfall)
+
+    @property
+    def forced(self) -> Flags:
+        return self.states == OPEN
 
     @property
     def opened(self) -> Ints:
         """The sites that the latest pricing opened."""
-        return self.sites[self._table[:, OPEN] > 0]
+        return self.sites[self._table[:, CHOSEN] > 0]
 
     @property
-    def threshold(self) -> float:
-        """The least gain for which the latest pricing opened a site by choice: the price of a median."""
-        return float(self._table[(self._table[:, OPEN] > 0) & ~self.forced, GAIN].min(initial=np.inf))
+    def latest_gains(self) -> Floats:
+        """The limits on the gains that the latest pricing found."""
+        return self._table[:, GAIN]
 
-    def price(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
-        """The value, the subgradient and y. The arrays are overwritten by the next call."""
-        primal = self._primal[: len(self.sites)]
-        return self._solve(multipliers, self.free, -np.inf, primal), self._unserved, primal
+    @cached_property
+    def arrays(self) -> tuple[pricing.Rows, Floats, pricing.Rules, pricing.Scratch]:
+        """All that the kernels take."""
+        rows = self.rows.start.view(np.uint64), self.rows.clients.view(np.uint32), self.rows.costs, self.loads
+        table, used, free = self.rules.rows, int(self.forced.sum()), int(np.count_nonzero(self.states == FREE))
+        ends = np.concatenate([table.high, -table.low])
+        fewest, most = (min(max(int(count) - used, 0), free) for count in (self.rules.fewest, self.rules.most))
+        rules = table.start, table.rules, table.values, np.where(ends < np.inf, ends, 0.0), fewest, most
+        return rows, self._table, rules, pricing.scratch_for(rows)
 
-    def price_pairs(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
-        """Like `price`, with x after y."""
-        return self._solve(multipliers, self.free, -np.inf, self._primal), self._unserved, self._primal
+    @cached_property
+    def _table(self) -> Floats:
+        table = np.zeros((len(self.sites), SITE_COLUMNS))
+        table[:, ROOM], table[:, LEAST], table[:, SHORTFALL] = self.room, self.least, self.shortfall
+        table[:, MAY_SPLIT], table[:, STATE], table[:, COST] = self.may_split, self.states, self.rules.costs
+        return table
 
-    def gains(self, multipliers: Floats, floor: float = -np.inf) -> Floats:
-        """A limit on the gain of each row, which is exact where it exceeds `floor`."""
-        self._solve(multipliers, int((~self.forced).sum()), floor, self._primal[: len(self.sites)])
-        return self._table[:, GAIN].copy()
+    def price(self, multipliers: Floats, prices: Floats = NO_PRICES) -> tuple[float, Floats]:
+        """The value, and for each client 1 less the times that it is served."""
+        prices = prices if len(prices) else np.zeros(len(self.rules.rows))
+        point = np.concatenate([multipliers, np.maximum(prices, 0), np.maximum(-prices, 0)])
+        (rows, table, rules, scratch), subgradient = self.arrays, np.empty(len(point))
+        return pricing.evaluate(rows, table, rules, point, scratch, subgradient), subgradient[: len(multipliers)]
 
-    def _solve(self, multipliers: Floats, free: int, floor: float, primal: Floats) -> float:
-        return price_rows(self._rows, self._table, free, multipliers, floor, self._unserved, primal)
+    def gains(self, multipliers: Floats, floors: Floats | None = None) -> Floats:
+        """A limit on the gain of each row that is not closed. It is exact where it exceeds the row's floor."""
+        (rows, table, _, scratch), free = self.arrays, int(np.count_nonzero(self.states == FREE))
+        table[:, CHARGE] = 0 if floors is None else floors
+        pricing.choose_rows(rows, table, free, free, multipliers, -np.inf if floors is None else 0.0, scratch)
+        return table[:, GAIN].copy()
 
-    def penalties(self, multipliers: Floats) -> Penalties:
-        """What fixing by reduced cost needs to know at these multipliers."""
-        gains, row = self.gains(multipliers), self.rows.row_of_entries()
-        ranked = np.concatenate([[np.inf], -np.sort(-gains[~self.forced]), [-np.inf]])
-        gained = float(gains[self.forced].sum() + ranked[1 : self.free + 1].sum())
-        bound = float(multipliers.sum()) - gained - 4 * rounding_allowance(multipliers, gained, self.p)
-        opening = np.where(self.forced, 0.0, np.maximum(ranked[self.free] - gains, 0))
-        closing = np.where(self.forced, np.inf, np.maximum(gains - ranked[self.free + 1], 0))
-        # With room priced instead of limited, the clients of a site are independent, and forcing one in is easy.
-        price, loads = self._table[:, PRICE], self.loads[self.rows.clients]
-        profit = multipliers[self.rows.clients] - self.rows.costs
-        priced = profit - price[row] * loads
-        relaxed = price * self.room + np.bincount(row, np.maximum(priced, 0), len(gains))
-        lost = np.maximum(np.maximum(-profit, (gains - relaxed)[row] - np.minimum(priced, 0)), 0)
-        rise = lost + opening[row]
-        return Penalties(bound, opening, closing, np.where(loads > self.room[row], np.inf, rise))
+    def pair_rises(self, multipliers: Floats, net_gains: Floats) -> Floats:
+        """By how much the use of each pair raises the value. `gains` must have just priced these multipliers."""
+        (rows, table, (*_, fewest, most), scratch), free = self.arrays, self.states == FREE
+        ranked = np.sort(net_gains[free])[::-1]
+        count = min(max(int(np.count_nonzero(ranked > 0)), fewest), most)
+        displaced = min(ranked[count - 1] if count else np.inf, np.inf if count == most else 0.0)
+        opening = np.where(free, np.maximum(displaced - net_gains, 0), 0.0)
+        return pricing.pair_losses(rows, table, multipliers, scratch) + np.repeat(opening, np.diff(self.rows.start))
 
-    def restricted(self, kept_rows: Flags, kept_pairs: Flags, forced: Flags) -> "KnapsackRelaxation":
-        """With fewer rows and pairs, and these rows forced open. `kept_pairs` must lie within `kept_rows`."""
+    def restricted(self, kept_rows: Flags, kept_pairs: Flags) -> "KnapsackRelaxation":
+        """With fewer rows, the open ones among them, and fewer pairs. `kept_pairs` must lie within `kept_rows`."""
         counts = np.diff(np.concatenate([[0], np.cumsum(kept_pairs)])[self.rows.start])[kept_rows]
         rows = CostRows.from_counts(counts, self.rows.clients[kept_pairs], self.rows.costs[kept_pairs])
-        sites, room = self.sites[kept_rows], self.room[kept_rows]
-        return KnapsackRelaxation(rows, sites, self.loads, room, forced[kept_rows], self.p)
+        by_row = {name: getattr(self, name)[kept_rows] for name in ("sites", "room", "least", "states")}
+        return replace(self, rows=rows, rules=self.rules.subset(np.flatnonzero(kept_rows)), **by_row)

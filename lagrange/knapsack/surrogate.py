@@ -19,7 +19,7 @@ class SurrogateSearch:
         uphill: bool | None = None
         t, step, values = self.t, self.t / 4, dict[float, float]()
         for _ in range(EVALUATIONS):
-            values[t], subgradient, _ = self.relaxation.price(t * multipliers)
+            values[t], subgradient = self.relaxation.price(t * multipliers)
             was_uphill, uphill = uphill, float((subgradient * multipliers).sum()) > 0
             step = step / 2 if was_uphill not in (None, uphill) else step
             t = t + step if uphill else max(t - step, t / 2)

@@ -1,85 +1,120 @@
-"""The volume algorithm (Barahona and Anbil 2000): a dual optimiser that needs only a pricing rule."""
-
-from collections.abc import Callable
+"""The volume algorithm (Barahona and Anbil 2000) on the knapsack relaxation, as one compiled loop."""
 
 import numpy as np
 
 from ...data.arrays import Floats
 from ...data.runtime.jit import search_kernel
+from .pricing import CHOSEN, Rows, Rules, Scratch, evaluate
+from .relaxation import KnapsackRelaxation
 
-#: multipliers -> (Lagrangean value, 1 - times each client is served, 0/1 for each site that opens)
-Pricing = Callable[[Floats], tuple[float, Floats, Floats]]
+# How the step factor and the blend adapt. Shrinking sooner converges sooner, and further from the optimum.
+FIRST_STEP, GROWTH, LONGEST_STEP = 0.1, 1.1, 2.0  # a step that gains, and agrees with the direction, lengthens the next
+PATIENCE, SHRINK = 20, 0.66  # so many steps without a gain shorten it
+BLEND, BLEND_SHRINK, LEAST_BLEND = 0.1, 0.9, 0.02  # the latest pricing's share of the averages; less is steadier
+# A rule's price moves as far as this share of one site's multipliers together.
+PRICE_SCALE = 0.3
 
-
-class Steps:
-    """How the step factor and the blend adapt. Shrinking sooner converges sooner, and further from the optimum."""
-
-    FIRST, GROWTH, LONGEST = 0.1, 1.1, 2.0  # a step that gains, and agrees with the direction, lengthens the next
-    PATIENCE, SHRINK = 20, 0.66  # so many steps without a gain shorten it
-    BLEND, BLEND_SHRINK, LEAST_BLEND = 0.1, 0.9, 0.02  # the latest pricing's share of the averages; less is steadier
-
-
-@search_kernel
-def _step(multipliers: Floats, direction: Floats, scale: Floats, low: Floats, high: Floats, rise: float) -> Floats:
-    """The point along `direction` at which a linear function would have risen by `rise`, kept within the limits."""
-    length = 0.0
-    for k in range(len(direction)):
-        blocked = multipliers[k] >= high[k] if direction[k] > 0 else multipliers[k] <= low[k]
-        length += 0.0 if blocked else scale[k] * direction[k] * direction[k]
-    step, trial = rise / length if length > 1e-200 else 0.0, np.empty(len(direction))
-    for k in range(len(direction)):
-        trial[k] = min(max(multipliers[k] + step * scale[k] * direction[k], low[k]), high[k])
-    return trial
-
-
-@search_kernel
-def _average(
-    direction: Floats, subgradient: Floats, openness: Floats, opened: Floats, scale: Floats, share: float
-) -> bool:
-    """Blend the latest pricing into the averages. Returns whether it agreed with the direction."""
-    agreement = 0.0
-    for k in range(len(direction)):
-        agreement += scale[k] * direction[k] * subgradient[k]
-        direction[k] += share * (subgradient[k] - direction[k])
-    for k in range(len(openness)):
-        openness[k] += share * (opened[k] - openness[k])
-    return agreement >= 0
+#: The step factor, the blend, the steps since the last gain, and how many of those shorten the step.
+Pace = tuple[float, float, int, int]
 
 
 class Volume:
-    """Steps from the best multipliers along an average of subgradients. The same average estimates the LP's y."""
+    """Steps from the best point along an average of subgradients. The same average estimates the LP's y and x."""
 
-    def __init__(self, multipliers: Floats, scale: Floats | None = None) -> None:
+    def __init__(self, multipliers: Floats, prices: Floats, scale: Floats) -> None:
         """`scale` is each multiplier's natural size; steps are taken in proportion to it."""
-        self.multipliers = multipliers.copy()
-        self.scale = np.ones(len(multipliers)) if scale is None else scale
-        self.value, self.direction, self.openness = -np.inf, np.zeros(0), np.zeros(0)
-        self.step_factor, self.blend, self._failures = Steps.FIRST, Steps.BLEND, 0
+        self.multipliers, self.prices, self.scale = multipliers, prices, scale
+        self.value, self.iterations = -np.inf, 0
+        #: The averages: of the subgradient, of y for each row, and of x for each pair. Empty ones start afresh.
+        self.direction, self.openness, self.shares = np.zeros(0), np.zeros(0), np.zeros(0)
+        self.step_factor, self.blend, self.patience, self._failures = FIRST_STEP, BLEND, PATIENCE, 0
 
-    def ascend(self, price: Pricing, target: float, iterations: int, low: Floats, high: Floats) -> None:
-        """Improve the multipliers within [low, high]. The pricing rule may differ from the last call's."""
-        self.multipliers = np.clip(self.multipliers, low, high)
-        self.value, subgradient, opened = price(self.multipliers)
-        if len(self.direction) != len(subgradient):
-            self.direction = subgradient.astype(float)
-        if len(self.openness) != len(opened):
-            self.openness = opened.astype(float)
-        for _ in range(iterations):
-            if self.value >= target:
-                return
-            rise = self.step_factor * max(target - self.value, 1e-4 * abs(target))
-            trial = _step(self.multipliers, self.direction, self.scale, low, high, rise)
-            value, subgradient, opened = price(trial)
-            aligned = _average(self.direction, subgradient, self.openness, opened, self.scale, self.blend)
-            self._adapt(value > self.value, aligned)
-            if value > self.value:
-                self.value, self.multipliers = value, trial
+    def ascend(self, relaxation: KnapsackRelaxation, target: float, iterations: int, low: Floats, high: Floats,
+               enough: float = np.inf) -> None:  # fmt: skip
+        """Step towards `target` with the multipliers in [low, high], and stop early at it or at `enough`."""
+        table, n = relaxation.rules.rows, len(low)
+        point, scale = np.clip(self.multipliers, low, high), np.where(low < high, self.scale, 0.0)
+        if len(table):
+            sites = max(self.openness.sum(), relaxation.rules.fewest, 1)
+            price_scale = PRICE_SCALE * self.scale.sum() / sites / table.usual_sizes**2
+            has_end = np.isfinite(np.concatenate([table.high, table.low]))
+            point = np.concatenate([point, np.maximum(self.prices, 0), np.maximum(-self.prices, 0)])
+            scale = np.concatenate([scale, np.concatenate([price_scale, price_scale]) * has_end])
+            low, high = np.concatenate([low, np.zeros(len(has_end))]), np.append(high, np.where(has_end, np.inf, 0))
+        sizes = len(point), len(relaxation.sites), len(relaxation.rows.costs)
+        averages = self.direction, self.openness, self.shares
+        fresh = tuple(len(average) != size for average, size in zip(averages, sizes, strict=True))
+        self.direction, self.openness, self.shares = (
+            np.zeros(size) if new else average.copy() for average, size, new in zip(averages, sizes, fresh, strict=True)
+        )
+        pace = self.step_factor, self.blend, self._failures, self.patience
+        self.value, done, (self.step_factor, self.blend, self._failures, _) = _ascend(
+            *relaxation.arrays, point, (scale, low, high), (self.direction, self.openness, self.shares), fresh, pace,
+            float(target), float(min(target, enough)), iterations,
+        )  # fmt: skip
+        self.iterations += done
+        self.multipliers, self.prices = point[:n], point[n : n + len(table)] - point[n + len(table) :]
 
-    def _adapt(self, improved: bool, aligned: bool) -> None:
-        self._failures = 0 if improved else self._failures + 1
-        if improved and aligned:
-            self.step_factor = min(Steps.LONGEST, Steps.GROWTH * self.step_factor)
-        elif self._failures >= Steps.PATIENCE:
-            self._failures = 0
-            self.step_factor *= Steps.SHRINK
-            self.blend = max(Steps.LEAST_BLEND, Steps.BLEND_SHRINK * self.blend)
+
+@search_kernel
+def _ascend(
+    rows: Rows,
+    sites: Floats,
+    rules: Rules,
+    scratch: Scratch,
+    point: Floats,
+    limits: tuple[Floats, Floats, Floats],
+    averages: tuple[Floats, Floats, Floats],
+    fresh: tuple[bool, ...],
+    pace: Pace,
+    target: float,
+    enough: float,
+    iterations: int,
+) -> tuple[float, int, Pace]:
+    (scale, low, high), (direction, openness, shares), (factor, blend, failures, patience) = limits, averages, pace
+    trial, subgradient = np.empty(len(point)), np.empty(len(point))
+    best = evaluate(rows, sites, rules, point, scratch, subgradient)
+    if fresh[0]:
+        for k in range(len(point)):
+            direction[k] = subgradient[k]
+    _add_solution(rows, sites, scratch, openness, shares, 1.0 * fresh[1], 1.0 * fresh[2])
+    # Later solutions get ever more weight, so that only the chosen rows are touched.
+    weight, done = 1.0, 0
+    while done < iterations and best < enough:
+        length = 0.0
+        for k in range(len(point)):
+            blocked = (direction[k] > 0) & (point[k] >= high[k]) | (direction[k] < 0) & (point[k] <= low[k])
+            length += 0.0 if blocked else scale[k] * direction[k] * direction[k]
+        step = factor * (target - best) / length if length > 1e-200 else 0.0
+        for k in range(len(point)):
+            trial[k] = min(max(point[k] + step * scale[k] * direction[k], low[k]), high[k])
+        value, agreement = evaluate(rows, sites, rules, trial, scratch, subgradient), 0.0
+        for k in range(len(point)):
+            agreement += scale[k] * direction[k] * subgradient[k]
+            direction[k] += blend * (subgradient[k] - direction[k])
+        weight, done, failures = weight / (1 - blend), done + 1, failures + 1
+        _add_solution(rows, sites, scratch, openness, shares, blend * weight, blend * weight)
+        if value > best:
+            best, failures = value, 0
+            factor = min(LONGEST_STEP, GROWTH * factor) if agreement >= 0 else factor
+            for k in range(len(point)):
+                point[k] = trial[k]
+        elif failures >= patience:
+            failures, factor, blend = 0, SHRINK * factor, max(LEAST_BLEND, BLEND_SHRINK * blend)
+    for row in range(len(openness)):
+        openness[row] /= weight
+    for entry in range(len(shares)):
+        shares[entry] /= weight
+    return best, done, (factor, blend, failures, patience)
+
+
+@search_kernel
+def _add_solution(
+    rows: Rows, sites: Floats, scratch: Scratch, openness: Floats, shares: Floats, to_rows: float, to_pairs: float
+) -> None:
+    start, taken = rows[0], scratch[4]
+    for row in range(len(sites)):
+        if sites[row, CHOSEN]:
+            openness[row] += to_rows
+            for entry in range(start[row], start[row + 1]):
+                shares[entry] += to_pairs * taken[entry]

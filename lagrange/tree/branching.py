@@ -1,44 +1,44 @@
-"""Best-first Lagrangean branch and bound on a core, which leaves a proof behind."""
+"""Best-first branch and bound, which leaves a proof behind. A `Search` says how a node is bounded and split."""
 
 import heapq
 import math
 from collections.abc import Callable
 from itertools import count
-from typing import Any
+from typing import Any, Protocol
 
-from ...data.arrays import Flags, Ints
+from ...data.arrays import Ints
 from ...data.runtime.threads import parallel_map, thread_count
-from ...data.site_rules import SiteRules, States
-from ...data.sparse.core import Core
-from ..lp.relaxation import Point
-from .choice import Brancher, sides
-from .fixing import is_decided
-from .nodes import Node, Part, solve_node
+from .choice import Findings
+from .nodes import Node
+
+
+class Search(Protocol):
+    """`enough` is the value at which a node is pruned. `choose` and `child` run on several threads at once."""
+
+    def root(self, enough: float) -> Node: ...
+
+    def choose(self, node: Node, enough: float) -> Findings:
+        """Set the node's branch."""
+
+    def learn(self, findings: Findings) -> None: ...
+
+    def child(self, node: Node, side: int, enough: float) -> Node: ...
+
+    def round(self, node: Node, enough: Callable[[], float]) -> None:
+        """Look for a solution near the node's relaxation."""
+
+    def can_split(self, node: Node) -> bool: ...
 
 
 class Tree:
-    """Each `step` splits the open nodes of least bound, up to two a thread.
+    """Each `step` splits the open nodes of least bound, up to two a thread. `enough()` may only fall."""
 
-    `enough()` is the value at which a node is pruned. `found` is shown each solution whose cost on the core is lower.
-    """
-
-    def __init__(
-        self,
-        core: Core,
-        rules: SiteRules,
-        states: States,
-        start: Point,
-        enough: Callable[[], float],
-        found: Callable[[Flags], None],
-    ) -> None:
-        self.core, self.rules, self.base = core, rules, start.multipliers
-        self.enough, self.found = enough, found
+    def __init__(self, search: Search, enough: Callable[[], float]) -> None:
+        self.search, self.enough = search, enough
         self.work = self.nodes = 0
-        #: Set when a solution looks better on the core than it is: the caps are too low to finish.
-        self.caps_bind = False
         self._open: list[tuple[float, int, Node]] = []
-        self._closed_value, self._serial, self._brancher = math.inf, count(), Brancher(core)
-        self.root = solve_node(core, self.base, Part(rules, states, may_count=True), start, enough(), -math.inf)
+        self._closed_value, self._serial = math.inf, count()
+        self.root = search.root(enough())
         self._admit(self.root)
 
     @property
@@ -54,11 +54,11 @@ class Tree:
         batch, enough = list[Node](), self.enough()
         while not self.finished and len(batch) < 2 * thread_count() and (not batch or 2 * len(batch) < len(self._open)):
             batch.append(heapq.heappop(self._open)[2])
-        for findings in parallel_map(lambda node: self._brancher.choose(node, enough), batch):
-            self._brancher.learn(findings)
+        for findings in parallel_map(lambda node: self.search.choose(node, enough), batch):
+            self.search.learn(findings)
             self.work += findings.work
-        tasks = [(node, part) for node in batch for part in sides(node)]
-        children = parallel_map(lambda task: self._solve_child(*task, enough), tasks)
+        tasks = [(node, side) for node in batch for side in range(2)]
+        children = parallel_map(lambda task: self.search.child(*task, enough), tasks)
         for k, node in enumerate(batch):
             node.children, node.part, node.point = tuple(children[2 * k : 2 * k + 2]), None, None
             if node.fixing.excluded == math.inf and all(child.fixing.value > node.value for child in node.children):
@@ -73,7 +73,7 @@ class Tree:
             node = waiting.pop()
             entry = node.evidence | {"branch": None if node.branch is None else int(names[node.branch])}
             entry |= {"open": names[node.fixing.to_open].tolist(), "close": names[node.fixing.to_close].tolist()}
-            entry |= {"count": node.count}
+            entry |= {"count": node.count} | node.details
             entries.append({key: value for key, value in entry.items() if value not in (None, [], {})})
             waiting.extend(reversed(node.children))
         return entries
@@ -81,18 +81,10 @@ class Tree:
     def _admit(self, node: Node) -> None:
         self.work, self.nodes = self.work + node.work, self.nodes + 1
         if node.point is not None and node.value < self.enough():
-            rounded = self.rules.rounded(node.point.openness)
-            cost = self.core.serve(rounded)[1].sum() + self.rules.costs[rounded].sum()
-            if cost < self.enough() and self.rules.allows(rounded):
-                self.found(rounded)
-                self.caps_bind |= cost < self.enough()
+            self.search.round(node, self.enough)
         self._closed_value = min(self._closed_value, node.fixing.excluded)
-        if node.part is not None and node.value < self.enough() and not is_decided(node.part.rules, node.part.states):
+        if node.part is not None and node.value < self.enough() and self.search.can_split(node):
             heapq.heappush(self._open, (node.value, next(self._serial), node))
         else:
             self._closed_value = min(self._closed_value, node.value)
             node.part = node.point = None
-
-    def _solve_child(self, node: Node, part: Part, enough: float) -> Node:
-        assert node.point is not None
-        return solve_node(self.core, self.base, part, node.point, enough, node.value)

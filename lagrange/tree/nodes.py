@@ -46,13 +46,15 @@ class Node:
     value: float
     #: The node's multipliers and prices as the proof holds them; empty where they add nothing.
     evidence: dict[str, Any] = field(default_factory=dict)
-    #: What is needed to branch, dropped once that is done or needless.
-    part: Part | None = None
-    point: Point | None = None
+    #: What the search needs to branch, such as a Part and a Point; dropped once that is done or needless.
+    part: Any = None
+    point: Any = None
     work: int = 0
     #: The site that the children open and close, or else the count that the first may not pass and the second must.
     branch: int | None = None
     count: int | None = None
+    #: With capacities: the area whose sites `count` is about, or the client that `branch` may or may not serve.
+    details: dict[str, int] = field(default_factory=dict)
     children: tuple["Node", ...] = ()
 
 
@@ -77,7 +79,7 @@ def solve_node(core: Core, base: Floats, part: Part, start: Point, enough: float
     coarse = share * (NodeEffort.LEAF_STEP if value >= enough else NodeEffort.INNER_STEP)
     finest = max(1e-15 * float(max(multipliers.max(), base.max())), 1e-300)
     for step in (max(coarse / divisor, finest) for divisor in NodeEffort.REFINEMENTS):
-        offsets = _whole_steps(multipliers, base, step, left.caps)
+        offsets = whole_steps(multipliers, base, step, left.caps)
         stored, gains = base + step * offsets, np.zeros(core.n_sites)
         gains[left.sites] = left.core.gains(stored[left.clients])
         fixing = fix_sites(rules, states, stored, prices, gains, enough)
@@ -90,7 +92,7 @@ def solve_node(core: Core, base: Floats, part: Part, start: Point, enough: float
     return node
 
 
-def _whole_steps(multipliers: Floats, base: Floats, step: float, caps: Floats) -> Ints:
+def whole_steps(multipliers: Floats, base: Floats, step: float, caps: Floats) -> Ints:
     """Offsets from `base` that keep every multiplier at or below its cap, where the core's gains are the true ones."""
     offsets = np.rint((multipliers - base) / step).astype(np.int64)
     while (above := base + step * offsets > caps).any():

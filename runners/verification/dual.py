@@ -1,8 +1,10 @@
 """The Lagrangean value of multipliers, by plain sums over distances."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -58,10 +60,13 @@ class Evaluation:
 class Terms:
     """The opening costs and rules of some of a problem's sites, stated afresh for the verifier."""
 
-    def __init__(self, problem: Problem, sites: Ints) -> None:
-        rules, self._problem = problem.rules, problem
+    def __init__(self, problem: Problem, sites: Ints, areas: Sequence[Ints] = ()) -> None:
+        """Each of a proof's `areas` is one more rule, which counts its open sites and is known by its number."""
+        rules = [*problem.rules, *(Rule("", area, np.ones(len(area))) for area in areas)]
+        self._ceilings, self._first_area = problem.capped(np.full(problem.n_clients, np.inf)), len(problem.rules)
         self._costs = np.zeros(len(sites)) if problem.opening_costs is None else problem.opening_costs[sites]
-        self._numbers = {rule.name: number for number, rule in enumerate(rules)}
+        names = [*(rule.name for rule in problem.rules), *range(len(areas))]
+        self._numbers: dict[Any, int] = {name: number for number, name in enumerate(names)}
         self._low, self._high = np.array([widened_ends(rule) for rule in rules], float).reshape(-1, 2).T
         columns = np.concatenate([np.empty(0, np.int64), *(rule.sites for rule in rules)])
         values = np.concatenate([np.empty(0), *(rule.coefficients for rule in rules)])
@@ -69,6 +74,14 @@ class Terms:
         self._table = scipy.sparse.csr_array((values, columns, starts), (len(rules), problem.n_sites))[:, sites]
         self._by_site, self._entries = self._table.T.tocsr(), self._table.tocoo()
         self._ups, self._downs, self._sizes = self._table.maximum(0), self._table.minimum(0), abs(self._by_site)
+
+    def within(self, ends: Mapping[int, tuple[float, float]], ceilings: Floats) -> "Terms":
+        """With these ends on the areas, and these costs of leaving each client unserved."""
+        terms = copy.copy(self)
+        terms._low, terms._high, terms._ceilings = self._low.copy(), self._high.copy(), ceilings
+        for area, (low, high) in ends.items():
+            terms._low[self._first_area + area], terms._high[self._first_area + area] = low, high
+        return terms
 
     def is_empty(self, part: Part) -> bool:
         """Whether the count, or one rule by itself, shows that the part holds no solution."""
@@ -94,19 +107,19 @@ class Terms:
         settled = self._table @ part.opened
         return self._high - (settled + self._downs @ part.free), settled + self._ups @ part.free - self._low
 
-    def evaluate(self, part: Part, multipliers: Floats, prices: Mapping[str, float], values: Floats) -> Evaluation:
+    def evaluate(self, part: Part, multipliers: Floats, prices: Mapping[Any, float], values: Floats) -> Evaluation:
         """`values` are the sites' sums of min(0, cost - multiplier). The part must not be empty."""
         count, size, constant = len(multipliers), float(np.abs(multipliers).sum()), 0.0
         if prices or part.fewest < part.most or self._costs.any():
             charges, sizes, constant = self._charges(prices)
-            errors = (count + COST_ERROR) * -values + (len(self._numbers) + 4) * sizes + COST_ERROR * size
+            errors = (count + COST_ERROR) * np.abs(values) + (len(self._numbers) + 4) * sizes + COST_ERROR * size
             values = values + charges - UNIT * errors
         opened, ranked = values[part.opened], np.sort(values[part.free])
         fewest, most = part.fewest - len(opened), part.most - len(opened)
         taken = min(max(int((ranked < 0).sum()), fewest), most)
         chosen = np.concatenate([opened, ranked[:taken]])
         sums = (count + len(chosen) + COST_ERROR) * (size + float(np.abs(chosen).sum()))
-        value = float(self._problem.capped(multipliers).sum()) + constant + float(chosen.sum())
+        value = float(np.minimum(multipliers, self._ceilings).sum()) + constant + float(chosen.sum())
         value -= UNIT * (sums + COST_ERROR * len(chosen) * size)
         dearest_in = ranked[taken - 1] if taken else -math.inf
         cheapest_out = ranked[taken] if taken < len(ranked) else math.inf
@@ -117,16 +130,16 @@ class Terms:
             cheapest_out if taken == fewest else min(cheapest_out, 0.0),
         )
 
-    def _charges(self, named: Mapping[str, float]) -> tuple[Floats, Floats, float]:
+    def _charges(self, named: Mapping[Any, float]) -> tuple[Floats, Floats, float]:
         """What each site pays, the magnitude of the terms in that, and what the prices add to the bound."""
         if not named:
             return self._costs, self._costs, 0.0
-        if unknown := [name for name in named if name not in self._numbers]:
+        if unknown := [str(name) for name in named if name not in self._numbers]:
             raise VerificationError(f"the certificate prices rules that the problem lacks: {name_some(unknown)}")
         prices = np.zeros(len(self._numbers))
         prices[[self._numbers[name] for name in named]] = list(named.values())
         credits = prices * np.where(prices > 0, self._high, np.where(prices < 0, self._low, 0))
-        if unsound := [name for name in named if not math.isfinite(credits[self._numbers[name]])]:
+        if unsound := [str(name) for name in named if not math.isfinite(credits[self._numbers[name]])]:
             raise VerificationError(f"these rules' prices lean on an end that they do not have: {name_some(unsound)}")
         constant = -credits.sum() - UNIT * (len(prices) + 4) * np.abs(credits).sum()
         return self._costs + self._by_site @ prices, self._costs + self._sizes @ np.abs(prices), float(constant)

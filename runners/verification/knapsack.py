@@ -1,6 +1,6 @@
-"""Each site's reduced cost under its capacity, recomputed without any of the solver's code."""
+"""The capacitated bound of multipliers, recomputed without any of the solver's code."""
 
-import heapq
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,85 +8,63 @@ from ...data.arrays import Floats, Ints
 from ...data.capacities import loads_of, room_of
 from ...data.distances.base import reach, weigh
 from ...data.problem import Problem
-from ...data.runtime.jit import kernel
+from ...data.solution import CAPACITY_TOLERANCE
+from .dual import Part, Terms
+from .site_gains import Pairs, gains_of
 
-SITES_AT_ONCE = 512
-PAIRS_AT_ONCE = 8_000_000
-NODES = 500_000
+SITES_AT_ONCE, PAIRS_AT_ONCE = 512, 4_000_000
+# Every knapsack gets a short search. Those that decide the bound get a long one, far longer than the solver's.
+QUICK_NODES, NODES = 50, 500_000
 
 
-def knapsack_reduced_costs(problem: Problem, multipliers: Floats, p: int | None = None) -> Floats:
-    """For each site, a number no greater than the least sum of cost - multiplier over clients that fit together.
+def load_limits(problem: Problem) -> tuple[Floats, Floats]:
+    """The most and the least that each site may hold, a little wider than for a solution."""
+    least = np.zeros(problem.n_sites) if problem.min_loads is None else problem.min_loads
+    return room_of(problem, 1.5), least * (1 - 1.5 * CAPACITY_TOLERANCE)
 
-    It is that least sum unless the search is cut short. Given p, a site that cannot be among the p best gets only
-    as much search as shows this.
-    """
-    loads, room = loads_of(problem), room_of(problem, 1.5)
-    existing, free = set(problem.existing.tolist()), (p or problem.n_sites) - len(problem.existing)
-    gains, leaders = np.zeros(problem.n_sites), [0.0] * free or [np.inf]
+
+def knapsack_bound(
+    problem: Problem, p: int | None, multipliers: Floats, prices: Mapping[str, float], wanted: float = np.inf
+) -> float:
+    """What the multipliers prove. The sites that come first are searched ever further, until that is `wanted`."""
+    sites, part = np.arange(problem.n_sites), Part.whole(problem, p)
+    terms, values = Terms(problem, sites), knapsack_reduced_costs(problem, multipliers, sites, QUICK_NODES)
+    rough, batch = np.ones(len(sites), np.bool_), 1
+    while (found := terms.evaluate(part, multipliers, prices, values)).value < wanted:
+        chosen = rough & (part.opened | (found.site_values <= found.displaced))
+        if not chosen.any():
+            break
+        batch = max(2 * batch, int(chosen.sum()))
+        doubtful = np.lexsort((found.site_values, ~chosen, ~rough))[:batch]
+        doubtful = np.sort(doubtful[rough[doubtful]])
+        values[doubtful], rough[doubtful] = knapsack_reduced_costs(problem, multipliers, doubtful, whole=True), False
+    return found.value
+
+
+def knapsack_reduced_costs(
+    problem: Problem, multipliers: Floats, sites: Ints, nodes: int = NODES, whole: bool = False
+) -> Floats:
+    """For each site, a number no greater than the least sum of cost - multiplier over clients that it may hold."""
+    (room, least), loads = load_limits(problem), loads_of(problem)
+    caps = multipliers if problem.min_loads is None else np.full(len(loads), np.inf)
+    gains = [
+        gains_of(pairs, loads, room[some], least[some], multipliers, nodes, whole)
+        for some, pairs in pairs_below(problem, caps, sites)
+    ]
+    return -np.concatenate([np.empty(0), *gains])
+
+
+def pairs_below(problem: Problem, caps: Floats, sites: Ints) -> Iterator[tuple[Ints, Pairs]]:
+    """A few sites at a time, with their pairs that cost less than the client's cap."""
     step = max(1, min(SITES_AT_ONCE, PAIRS_AT_ONCE // problem.n_clients))
-    for first in range(0, problem.n_sites, step):
-        sites = np.arange(first, min(first + step, problem.n_sites))
-        for site, (clients, profits) in zip(sites.tolist(), _profits(problem, multipliers, sites), strict=True):
-            fitting = loads[clients] <= room[site]
-            enough = 0.0 if site in existing else leaders[0]
-            gains[site] = _best_profit(profits[fitting], loads[clients[fitting]], room[site], enough)
-            if site not in existing:
-                heapq.heappushpop(leaders, gains[site])
-    return -gains
-
-
-def _profits(problem: Problem, multipliers: Floats, sites: Ints) -> list[tuple[Ints, Floats]]:
-    """For each site, the clients whose multiplier exceeds their cost there, and by how much."""
-    found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-    radii = reach(problem.weights, multipliers) * (1 + 1e-9)
-    for clients, positions, distances in problem.distances.blocks_within(radii, sites):
-        profits = multipliers[clients, None] - weigh(distances, problem.weights[clients, None])
-        down, across = np.nonzero(profits > 0)
-        found.append((positions[across], clients[down], profits[down, across]))
-    where, who, profit = (np.concatenate(column) for column in zip(*found, strict=True))
-    order = np.argsort(where, kind="stable")
-    cuts = np.searchsorted(where[order], np.arange(1, len(sites)))
-    return list(zip(np.split(who[order], cuts), np.split(profit[order], cuts), strict=True))
-
-
-def _best_profit(profits: Floats, loads: Floats, room: float, enough: float) -> float:
-    total = float(profits.sum())
-    if total <= enough or loads.sum() <= room:
-        return total
-    weightless = float(profits[loads == 0].sum())
-    profits, loads = profits[loads > 0], loads[loads > 0]
-    order = np.argsort(-profits / loads, kind="stable")
-    return weightless + _best_first(profits[order], loads[order], room, enough - weightless, NODES)
-
-
-@kernel
-def _best_first(profits: Floats, loads: Floats, room: float, enough: float, nodes: int) -> float:
-    """Items come by falling profit per load. The node with the highest bound is split until that bound is attained.
-
-    A node has settled the items between `left` and `right`, holds all before them and none after. If it fits, it can
-    at best fill up at the rate of `right`; if not, it must shed the excess at the rate of `left` or worse.
-    """
-    right, value, spare = 0, 0.0, room
-    while right < len(loads) and loads[right] <= spare:
-        value, spare, right = value + profits[right], spare - loads[right], right + 1
-    if right == len(loads):
-        return value
-    attained = value
-    frontier = [(-(value + spare * profits[right] / loads[right]), value, spare, right - 1, right)]
-    while frontier:
-        bound, value, spare, left, right = heapq.heappop(frontier)
-        nodes -= 1
-        if -bound <= max(attained * (1 + 1e-13), enough) or nodes < 0:
-            return max(-bound, attained)
-        item, sign = (right, 1.0) if spare >= 0 else (left, -1.0)
-        left, right = (left, right + 1) if spare >= 0 else (left - 1, right)
-        for change in (0.0, sign):
-            worth, rest = value + change * profits[item], spare - change * loads[item]
-            attained = max(attained, worth) if rest >= 0 else attained
-            following = right if rest >= 0 else left
-            if 0 <= following < len(loads):
-                limit = worth + rest * profits[following] / loads[following]
-                if limit > attained:
-                    heapq.heappush(frontier, (-limit, worth, rest, left, right))
-    return attained
+    radii = reach(problem.weights, caps) * (1 + 1e-9)
+    for first in range(0, len(sites), step):
+        some, found = sites[first : first + step], [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        for clients, positions, distances in problem.distances.blocks_within(radii, some):
+            costs = weigh(distances, problem.weights[clients, None])
+            down, across = np.nonzero(costs < caps[clients, None])
+            found.append((positions[across], clients[down], costs[down, across]))
+        where, who, cost = (np.concatenate(column) for column in zip(*found, strict=True))
+        order = np.argsort(where, kind="stable")
+        start = np.searchsorted(where[order], np.arange(len(some) + 1))
+        yield some, (start, who[order].astype(np.int32), cost[order], np.ones(len(order), np.bool_))

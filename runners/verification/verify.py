@@ -70,11 +70,11 @@ def _check_fields(result: Result) -> None:
     require(result.problem in KINDS, f"the problem {result.problem!r} is unknown")
     kind = KINDS[result.problem]
     foreign = ["medians", "median_names"] if kind.free_centres else ["centres"]
-    foreign += [] if kind.capacitated else ["loads", "utilisation"]
+    foreign += [] if kind.takes_capacities else ["loads", "utilisation"]
     foreign += [] if kind.needs_radius else ["radius"]
     foreign += ["costs"] * kind.longest_trip
     stray = [name for name in foreign if getattr(result, name) is not None]
-    stray += ["free_count"] * (result.free_count and (kind.free_centres or kind.capacitated or kind.longest_trip))
+    stray += ["free_count"] * (result.free_count and (kind.free_centres or kind.longest_trip))
     stray += ["added_rules"] * bool(result.added_rules and not kind.extras)
     require(not stray, f"a result for {kind.name} has no {' or '.join(stray)}, but this one states some")
     sources = (None,) if result.lower_bound is None else ("certificate", "solver")
@@ -105,16 +105,18 @@ def _proved_bound(problem: Problem, result: Result, certificate: Certificate) ->
         from .continuous import continuous_bound
 
         return continuous_bound(problem, result.problem, result.p, certificate)
+    knapsacks = certificate.tree is not None and certificate.tree.get("kind") == "knapsacks"
+    require(problem.capacities is not None or not knapsacks, f"a proof for {result.problem} may not use capacities")
     if KINDS[result.problem].longest_trip:
         return longest_trip_bound(problem, p, certificate)
-    if KINDS[result.problem].needs_radius:
+    if KINDS[result.problem].needs_radius and problem.capacities is None:
         bound = covering_bound(problem, p, certificate)
     elif certificate.tree is not None:
         bound = replay(problem, p, multipliers, certificate.tree, prices)
-    elif KINDS[result.problem].capacitated:
-        from .knapsack import knapsack_reduced_costs
+    elif problem.capacities is not None:
+        from .knapsack import knapsack_bound
 
-        bound = plain_bound(problem, p, multipliers, knapsack_reduced_costs(problem, multipliers, result.p))
+        bound = knapsack_bound(problem, p, multipliers, prices, certificate.bound)
     else:
         values = site_values(problem, multipliers, np.arange(problem.n_sites))
         bound = plain_bound(problem, p, multipliers, values, prices)

@@ -12,7 +12,7 @@ from ....lagrange.knapsack.dual import KnapsackDual, first_multipliers
 from ...engine.run import Run
 from ..pmp.conflicts import meet_rules
 from .proof import KnapsackProof
-from .search import WindowSearch, is_one_window
+from .search import WindowSearch, has_large_clusters, is_one_window
 from .start import find_packing, repair
 
 
@@ -24,7 +24,6 @@ class Effort:
 
     EARLY_TREE, LATE_TREE = 5e7, 2e8  # priced pairs for the tree: after one sweep, in case it is easy, and at the end
     FIRST_EFFORT, FIRST_HEAT = 5, 0.05  # a quick polish of the first packing, which delays the bound
-    LARGE_CLUSTER = 15  # clients to a median from which annealing, which moves a few at a time, misjudges a new site
     SITING_PATIENCE = 2  # choices of sites in a row that may gain nothing worthwhile
     DIVE_EFFORT, DIVE_HEAT, DIVE_REPAIRS = 100, 0.2, 4  # gentle, so that the dive's sites survive
     DIVE_EVERY, FAVOURED = 3, 0.01  # sweeps to a fresh dive; the openness in the dual at which a site is tried first
@@ -49,7 +48,7 @@ def solve_capacitated(run: Run) -> None:
     """
     if (proof := search_and_bound(run)) is not None:
         proof.branch(Effort.LATE_TREE)
-        small = run.problem.n_clients <= Effort.CORE_CLIENTS and not _has_large_clusters(run)
+        small = run.problem.n_clients <= Effort.CORE_CLIENTS and not has_large_clusters(run.problem, run.p)
         if small and not (run.over or proof.done) and run.gap <= Effort.CORE_GAP:
             improve_on_core(run, proof.dual, Effort.CORE_PAIRS, node_limit=Effort.CORE_NODES)
 
@@ -63,9 +62,9 @@ def search_and_bound(run: Run, persist: bool = False) -> KnapsackProof | None:
     dual = optimise_dual(run, search)
     if run.over:
         return None
-    search.guide(dual.multipliers, dual.gains + dual.gains.max() * (dual.openness > Effort.FAVOURED))
+    search.guide(dual.multipliers, dual.net_gains + np.ptp(dual.net_gains) * (dual.openness > Effort.FAVOURED))
     proof = KnapsackProof(run, dual)
-    if _has_large_clusters(run) and is_one_window(run.p):
+    if has_large_clusters(run.problem, run.p) and is_one_window(run.p):
         choose_while_gaining(run, search)
     else:
         follow_dive(run, search, dual, noise=0.0)
@@ -77,7 +76,7 @@ def optimise_dual(run: Run, search: WindowSearch) -> KnapsackDual:
     """Raise the knapsack bound by the volume algorithm, and offer the run each certificate on the way."""
     problem, plan = run.problem, incumbent(run)
     # The clock may stop the dual, and the first packing alone would be a poor answer.
-    if run.start_multipliers is None and _has_large_clusters(run) and is_one_window(run.p):
+    if run.start_multipliers is None and has_large_clusters(run.problem, run.p) and is_one_window(run.p):
         run.enter("sites")
         search.choose_sites(plan, careful=False)
     elif run.start_multipliers is None:
@@ -85,7 +84,7 @@ def optimise_dual(run: Run, search: WindowSearch) -> KnapsackDual:
         search.sweep(plan, Effort.FIRST_EFFORT, Effort.FIRST_HEAT)
     run.enter("dual")
     start = first_multipliers(problem, run.p, run.rng) if run.start_multipliers is None else run.start_multipliers
-    dual = KnapsackDual(problem, run.p, start, plan.sites, region=plan.region[search.windows.home])
+    dual = KnapsackDual(problem, run.fixed_count, start, plan.sites, plan.region[search.windows.home], run.start_prices)
     for certificate in dual.ascend():
         run.offer_certificate(certificate, "dual")
         if run.over:
@@ -122,7 +121,7 @@ def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -
     n, history = run.problem.n_clients, [run.objective]
     effort = int(np.clip(Effort.SWEEP_STEPS // n, Effort.LEAST_EFFORT, Effort.MOST_EFFORT))
     stretch = int(np.clip(Effort.PATIENCE_STEPS // (effort * n), Effort.LEAST_SWEEPS, Effort.MOST_SWEEPS))
-    siting = _has_large_clusters(run) or is_one_window(run.p)
+    siting = has_large_clusters(run.problem, run.p) or is_one_window(run.p)
     for sweep, heat in enumerate(cycle(Effort.HEATS)):
         if (sweep + 1) % Effort.DIVE_EVERY == 0 and stretch > Effort.LEAST_SWEEPS:
             follow_dive(run, search, proof.dual, noise=1.0)
@@ -148,10 +147,6 @@ def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -
 
 def _worthwhile(run: Run) -> float:
     return max(Effort.GAP_GAIN * (run.objective - run.certified_bound), Effort.COST_GAIN * run.objective)
-
-
-def _has_large_clusters(run: Run) -> bool:
-    return run.problem.n_clients >= Effort.LARGE_CLUSTER * run.p
 
 
 def improve_on_core(run: Run, dual: KnapsackDual, pairs_per_client: int, **options: Any) -> None:

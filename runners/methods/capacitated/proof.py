@@ -1,83 +1,105 @@
-"""Closing the gap of a capacitated problem: fixing by reduced cost, then branching or HiGHS on what is left."""
+"""Closing the gap of a capacitated problem: fix sites by reduced cost, then branch, and hand in the proof."""
 
 import math
-from functools import partial
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ....data.result import OPTIMAL_GAP
-from ....lagrange.bound import round_up
-from ....lagrange.knapsack.dual import KnapsackDual
-from ....lagrange.knapsack.tree import KnapsackTree, Node, fix_by_reduced_cost
+from ....data.arrays import Ints
+from ....data.site_rules import CLOSED
+from ....data.solution import Certificate
+from ....lagrange.bound import named_prices, round_up
+from ....lagrange.knapsack.dual import KnapsackDual, multiplier_range
+from ....lagrange.knapsack.nodes import Bounder, first_estimate
+from ....lagrange.knapsack.parts import PackingPart
+from ....lagrange.knapsack.relaxation import KnapsackRelaxation, shortfall_price
+from ....lagrange.knapsack.search import KnapsackSearch
+from ....lagrange.tree.branching import Tree
+from ....lagrange.tree.fixing import enough_to_prune, fix_sites
 from ...engine.run import Run
-from .search import offer_assignment
+from ..pmp.proof import OFFER_GROWTH
 
 
 class Closing:
-    """How far a proof goes."""
+    """How far a proof goes. Work is counted in pairs priced."""
 
-    TREE_PAIRS, REPORT_WORK = 100_000, 1e7  # branching pays only while a node is cheap; priced pairs between reports
-    FIXING_SHRINKS = 8  # pairs are gathered for HiGHS up to this many times its limit, since fixing removes most
-    LOOSE_GAP, LOOSE_SHARE = 1e-4, 0.99  # a wider gap is loose on purpose, and pruning uses nearly all of it
-    TIGHT_SHARE, LEAST_GAP = 0.1, 1e-10  # under a narrower one, a proof of optimality costs hardly more
-    WHOLE_STEP, WHOLE_BELOW = 0.99, 1e12  # whole costs fall by 1 or more, while round-off is too small to hide that
+    MOST_PAIRS = 3_000_000  # that fixing may leave, for a tree to be grown
+    MOST_BYTES, NODE_BYTES, CLIENT_BYTES = 80e6, 250, 1.6  # a proof's size, and what a node adds to it
 
 
 class KnapsackProof:
-    """Both searches rule out solutions at or under `cutoff`. `verify` cannot replay them: they give solver bounds."""
+    """A branch and bound over the sites and pairs that the dual cannot rule out. `verify` replays it."""
 
     def __init__(self, run: Run, dual: KnapsackDual) -> None:
         self.run, self.dual = run, dual
-        self.tree: KnapsackTree | None = None
-        #: Whether nothing is left to search.
-        self.done = False
+        self.tree: Tree | None = None
+        self._multipliers, self._prices = dual.multipliers, dual.prices
+        self._head: dict[str, Any] = {}
+        self._excluded = math.inf
 
-    def cutoff(self) -> float:
-        """The highest cost that would be an improvement worth looking for."""
-        gap, whole = self.run.target_gap, self.run.problem.integral
-        tight = max(Closing.TIGHT_SHARE * min(gap, OPTIMAL_GAP), Closing.LEAST_GAP)
-        level = self.run.objective * (1 - (Closing.LOOSE_SHARE * gap if gap > Closing.LOOSE_GAP else tight))
-        return math.ceil(level) - Closing.WHOLE_STEP if whole and level < Closing.WHOLE_BELOW else level
+    @property
+    def done(self) -> bool:
+        """Whether nothing is left to search."""
+        return self.tree is not None and self.tree.finished
+
+    def enough(self) -> float:
+        return enough_to_prune(self.run.objective, self.run.target_gap, self.run.problem.integral)
 
     def branch(self, work: float) -> None:
-        """Go on with the Lagrangean tree for this much work, if the problem is small enough."""
+        """Go on for this much work, if the problem is small enough."""
         run = self.run
-        if self.tree is None and not run.over and (root := self._reduced(Closing.TREE_PAIRS)):
-            self.tree = KnapsackTree(root, self.dual.volume.scale, self.cutoff, partial(offer_assignment, run, "tree"))
-        if self.tree is None:
+        if run.over or run.solution is None or (tree := self.tree or self._plant()) is None:
             return
         run.enter("branching")
-        limit = self.tree.work + work
-        while self.tree.work < limit and not (run.over or self.done):
-            self.tree.search(min(Closing.REPORT_WORK, limit - self.tree.work), lambda: run.over)
-            self._report(self.tree.bound, self.cutoff(), "tree")
-            self.done = not self.tree.pending
+        most_nodes = Closing.MOST_BYTES / (Closing.NODE_BYTES + Closing.CLIENT_BYTES * run.problem.n_clients)
+        limit, next_offer = tree.work + work, OFFER_GROWTH * tree.nodes + 20
+        while not (tree.finished or run.over) and tree.work < limit and tree.nodes < most_nodes:
+            tree.step()
+            if tree.nodes >= next_offer:
+                next_offer = OFFER_GROWTH * tree.nodes
+                self._offer(tree)
+        self._offer(tree)
 
-    def hand_to_highs(self) -> bool:
-        """Solve the reduced model. Returns False if it is too large to build."""
-        from ....models.highs import GAP_SHARE
-        from ....models.size import MOST_PAIRS
-        from .highs import solve_on_highs
-
-        cutoff, root = self.cutoff(), self._reduced(Closing.FIXING_SHRINKS * MOST_PAIRS)
-        if root is None or len(root.relaxation.rows.costs) > MOST_PAIRS:
-            return self.done
-        self.run.enter("reduced model")
-        rows, sites, forced = root.relaxation.rows, root.relaxation.sites, np.flatnonzero(root.relaxation.forced)
-        gap = GAP_SHARE * self.run.target_gap
-        outcome = solve_on_highs(self.run, rows, sites, forced, "reduced model", cutoff=cutoff, gap=gap)
-        self._report(outcome.bound, cutoff, "reduced model")
-        return True
-
-    def _reduced(self, most_pairs: int) -> Node | None:
-        dual, cutoff = self.dual, self.cutoff()
-        if (relaxation := dual.within(max(cutoff - dual.value, 0), most_pairs)) is None:
+    def _plant(self) -> Tree | None:
+        problem, rules, dual, enough = self.run.problem, self.run.rules, self.dual, self.enough()
+        multipliers, prices = self._multipliers, self._prices = dual.multipliers, dual.prices
+        fixing = fix_sites(rules, rules.states, multipliers, prices, dual.gains, enough)
+        states = fixing.applied_to(rules.states)
+        self._sites = sites = np.flatnonzero(states != CLOSED)
+        self._head = {"kind": "knapsacks", "open": fixing.to_open.tolist(), "close": fixing.to_close.tolist()}
+        self._excluded, caps = fixing.excluded, np.full(problem.n_clients, np.inf)
+        if problem.min_loads is None:
+            # A pair that costs this much more than its multiplier raises the bound by as much.
+            reach = self._head["reach"] = max(enough - fixing.value, 0.0) * (1 + 1e-9) + 1e-12 * abs(enough)
+            self._excluded = min(self._excluded, max(enough, fixing.value))
+            caps = (multipliers + reach) * (1 + 1e-9) + 1e-300
+        sample = sites[:: 1 + len(sites) // 32]
+        if not len(sites) or len(problem.cost_rows(caps, sample).costs) * len(sites) > Closing.MOST_PAIRS * len(sample):
             return None
-        node = Node(relaxation, dual.multipliers, np.empty(0), np.empty(0), -math.inf)
-        if (root := fix_by_reduced_cost(node, cutoff)) is None:
-            self._report(math.inf, cutoff, "fixing")
-            self.done = True
-        return root
+        shortfall, (low, ceilings) = shortfall_price(problem, multipliers), multiplier_range(problem)
+        whole = replace(KnapsackRelaxation.of(problem, rules, sites, caps), shortfall=shortfall)
+        usable = np.full(len(whole.rows.costs) // 8 + 1, 255, np.uint8)
+        part = PackingPart(whole.rules, states[sites], usable=usable, ceilings=ceilings)
+        start = first_estimate(dual.value, multipliers, prices, dual.openness[sites])
+        self._search = KnapsackSearch(
+            Bounder(whole, multipliers, dual.volume.scale, low, shortfall), part, start, self._found
+        )
+        self.tree = Tree(self._search, self.enough)
+        return self.tree
 
-    def _report(self, bound: float, cutoff: float, source: str) -> None:
-        self.run.offer_solver_bound(round_up(min(bound, cutoff), self.run.problem.integral), source)
+    def _found(self, sites: Ints, site_of_client: Ints) -> None:
+        self.run.offer_sites(
+            sites, "branching", np.where(site_of_client < 0, -1, np.searchsorted(sites, site_of_client))
+        )
+
+    def _offer(self, tree: Tree) -> None:
+        run = self.run
+        bound = round_up(min(tree.value, self._excluded, run.objective), run.problem.integral)
+        if bound > run.certified_bound:
+            nodes = tree.proof(self._sites)
+            used = {node["area"] for node in nodes if "area" in node}
+            areas = [self._sites[area if k in used else area[:0]].tolist() for k, area in enumerate(self._search.areas)]
+            proof = self._head | {"areas": areas[: max(used, default=-1) + 1], "nodes": nodes}
+            certificate = Certificate(bound, self._multipliers, proof, named_prices(run.rules, self._prices))
+            run.offer_certificate(certificate, "branching")

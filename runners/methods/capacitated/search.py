@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ....data.arrays import Floats, Ints
+from ....data.problem import Problem
 from ....data.runtime.threads import parallel_map, thread_count
 from ....heuristics.capacitated.construction import home_clients
 from ....heuristics.capacitated.cooling import cool
@@ -26,9 +27,15 @@ class Sizing:
 
     CLIENTS, LEAST_MEDIANS, MOST_MEDIANS = 450, 10, 50  # the clients aimed at, within these numbers of medians
     SITING_MEDIANS, SITING_BREADTH = 32, 4  # choosing sites merges clients, so it affords more medians and candidates
+    LARGE_CLUSTER = 15  # clients to a median from which annealing, which moves a few at a time, misjudges a new site
+    SPARED = 0.15  # the share of the clients, in scattered remnants, that is not worth further wide windows
     WHOLE = 1.3  # a problem of up to this many windows is searched as one
     WIDE = 6  # annealing windows in one that only combines clusters
     CLUSTERS, NODES = 12, 30  # pooled clusters for each median, and HiGHS's nodes to combine them: gain against time
+
+
+def has_large_clusters(problem: Problem, p: int) -> bool:
+    return problem.n_clients >= Sizing.LARGE_CLUSTER * p
 
 
 def is_one_window(p: int) -> bool:
@@ -63,7 +70,7 @@ class WindowSearch:
             return SiteChoice(window, np.random.default_rng(seed), lambda: self.run.over).best_layout(careful)
 
         size = _whole_if_nearly(Sizing.SITING_MEDIANS, len(plan.sites))
-        self._sweep(plan, improve, "sites", need, size, Sizing.SITING_BREADTH)
+        self._sweep(plan, improve, "sites", need, size, Sizing.SITING_BREADTH, Sizing.SPARED * (need is None))
 
     def sweep(self, plan: Plan, effort: int, heat: float, need: Floats | None = None, widening: int = 1) -> None:
         """Anneal windows, from temperature `heat` for `effort` steps a client."""
@@ -87,7 +94,9 @@ class WindowSearch:
     def recombine(self, plan: Plan) -> None:
         """Choose among the pooled clusters, in windows far wider than could be annealed."""
         size = _whole_if_nearly(Sizing.WIDE * self.size(len(plan.sites)), len(plan.sites))
-        self._sweep(plan, lambda window, _: self._combine(window, window.start), "clusters", None, size)
+        self._sweep(
+            plan, lambda window, _: self._combine(window, window.start), "clusters", None, size, spared=Sizing.SPARED
+        )
 
     def size(self, p: int) -> int:
         """The medians in a window to anneal."""
@@ -99,16 +108,24 @@ class WindowSearch:
             self.run.offer_sites(plan.sites, source, plan.assignment)
 
     def _sweep(
-        self, plan: Plan, improve: Improver, source: str, need: Floats | None, size: int, breadth: int = 1
+        self,
+        plan: Plan,
+        improve: Improver,
+        source: str,
+        need: Floats | None,
+        size: int,
+        breadth: int = 1,
+        spared: float = 0.0,
     ) -> None:
-        """Improve windows of `size` medians until each client in need was in one."""
+        """Improve windows of `size` medians until each client in need, but for a `spared` share of all, was in one."""
         run, need = self.run, np.ones(self.run.problem.n_clients) if need is None else need
 
         def work(task: tuple[Cut, int]) -> tuple[Window, Layout]:
             window = Window.of(plan, run.rules, task[0])
             return window, improve(window, task[1])
 
-        while not run.over and (cuts := self.windows.cut(plan, size, need, thread_count(), breadth)):
+        while not run.over and np.mean(need > 0) > spared:
+            cuts = self.windows.cut(plan, size, need, thread_count(), breadth)
             for window, layout in parallel_map(work, [(cut, int(run.rng.integers(2**62))) for cut in cuts]):
                 window.apply(layout, plan, run.rules)
             self.offer(plan, source)

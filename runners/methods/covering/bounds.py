@@ -12,6 +12,7 @@ from ....data.solution import Certificate
 from ....lagrange.bound import named_prices
 from ....lagrange.lp.relaxation import Point, Relaxation
 from ....lagrange.tree.branching import Tree
+from ....lagrange.tree.core_search import CoreSearch
 from ....lagrange.tree.fixing import fix_sites
 from ....lagrange.tree.nodes import NodeEffort
 from .reduction import Reduction
@@ -86,7 +87,7 @@ class CoverBound:
             # A node starts at a set balance, so the scale takes over what the first LP learnt about it.
             start = replace(self.point, scale=self.point.scale * self.point.balance / NodeEffort.BALANCE)
             start = replace(start, balance=NodeEffort.BALANCE)
-            self.tree = Tree(self.core, self.rules, self.rules.states, start, self.enough, self._found)
+            self.tree = Tree(CoreSearch(self.core, self.rules, self.rules.states, start, self._found), self.enough)
             if (part := self.tree.root.part) is not None:
                 # Where the count is the cost, a branch on it would only flatten the LP.
                 self.tree.root.part = replace(part, may_count=len(np.unique(self.rules.costs[self.reduction.free])) > 1)

@@ -1,5 +1,7 @@
 """The Lagrangean/surrogate local search heuristic of Lorena and Senne (2003)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....data.arrays import Floats, Ints
@@ -44,7 +46,7 @@ def solve_lslsh(
     require_enough_capacity(problem, run.p)
     require_memory(BYTES_PER_PAIR * n * m, f"lslsh, which unlike {option('method', 'auto')} keeps {n:,} x {m:,} costs,")
     heuristic = LocationAllocation(problem, max_changes)
-    relaxation = KnapsackRelaxation.of(problem, run.p, np.arange(m), np.full(n, np.inf))
+    relaxation = replace(KnapsackRelaxation.of(problem, run.rules, np.arange(m), np.full(n, np.inf)), may_split=False)
     surrogate, multipliers = SurrogateSearch(relaxation), _first_multipliers(heuristic.costs)
     lower, idle, tried = -np.inf, 0, set[bytes]()
 
@@ -57,8 +59,7 @@ def solve_lslsh(
     run.enter("subgradient")
     while pi > least_pi and not run.over:
         scaled = surrogate.best_t(multipliers) * multipliers
-        value, subgradient, _ = relaxation.price(scaled)
-        subgradient = subgradient.copy()
+        value, subgradient = relaxation.price(scaled)
         search_from(relaxation.opened)
         if run.solution is None:
             # The step needs an upper bound, and MTHG can fail on tight capacities.

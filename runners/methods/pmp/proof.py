@@ -11,6 +11,7 @@ from ....data.sparse.core import Core
 from ....lagrange.bound import named_prices, round_up
 from ....lagrange.lp.working_set import WorkingSet
 from ....lagrange.tree.branching import Tree
+from ....lagrange.tree.core_search import CoreSearch
 from ....lagrange.tree.fixing import enough_to_prune, fix_sites
 from ...engine.run import Run
 
@@ -66,8 +67,8 @@ class Proof:
         run.enter("branching")
         tree = self.tree or self._plant()
         next_offer = OFFER_GROWTH * tree.nodes + 20
-        while not (tree.finished and not tree.caps_bind) and tree.work < budget and not run.over:
-            if tree.caps_bind:
+        while not (tree.finished and not self._search.caps_bind) and tree.work < budget and not run.over:
+            if self._search.caps_bind:
                 if self._reach > Reach.MOST:
                     break
                 self._reach = Reach.GROWTH * max(self._reach, self._reach**2)
@@ -87,7 +88,8 @@ class Proof:
     def _plant(self) -> Tree:
         core = Core.of(self.run.problem, self.sites, self._caps(self._reach))
         start = replace(self._point, openness=self._point.openness[self.sites])
-        self.tree = Tree(core, self.run.rules.subset(self.sites), self.states, start, self.enough, self._found)
+        self._search = CoreSearch(core, self.run.rules.subset(self.sites), self.states, start, self._found)
+        self.tree = Tree(self._search, self.enough)
         return self.tree
 
     def _found(self, is_open: Flags) -> None:
@@ -98,5 +100,5 @@ class Proof:
         if bound > self.run.certified_bound:
             proof = {"kind": "branching", "open": self.fixing.to_open.tolist(), "close": self.fixing.to_close.tolist()}
             prices = named_prices(self.run.rules, self._point.prices)
-            certificate = Certificate(bound, tree.base, proof | {"nodes": tree.proof(self.sites)}, prices)
+            certificate = Certificate(bound, self._point.multipliers, proof | {"nodes": tree.proof(self.sites)}, prices)
             self.run.offer_certificate(certificate, "branching")

@@ -8,15 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pmedian import Problem
+from pmedian.data.site_rules import SiteRules
 from pmedian.lagrange.knapsack.relaxation import KnapsackRelaxation
 from pmedian.lagrange.knapsack.volume import Volume
-from pmedian.runners.verification.knapsack import knapsack_reduced_costs
+from pmedian.runners.verification.knapsack import knapsack_bound, knapsack_reduced_costs
 
 SITES = 6
 
 
 def relaxation_of(problem, p):
-    return KnapsackRelaxation.of(problem, p, np.arange(problem.n_sites), np.full(problem.n_clients, np.inf))
+    return KnapsackRelaxation.of(
+        problem, SiteRules.of(problem, p), np.arange(problem.n_sites), np.full(problem.n_clients, np.inf)
+    )
 
 
 @given(seed=st.integers(0, 10**6), unit=st.sampled_from([1, 0.37, 3, 1e15, 1e-9]), p=st.integers(1, SITES))
@@ -29,15 +32,14 @@ def test_knapsacks_equal_the_best_subset(seed, unit, p):
     gains = np.where((subsets @ loads)[:, None] <= capacities, subsets @ (multipliers[:, None] - table), 0).max(axis=0)
     relaxation = relaxation_of(problem, p)
     assert relaxation.gains(multipliers) == pytest.approx(gains, rel=1e-10)
-    assert -knapsack_reduced_costs(problem, multipliers) == pytest.approx(gains, rel=1e-10)
+    assert -knapsack_reduced_costs(problem, multipliers, np.arange(SITES)) == pytest.approx(gains, rel=1e-10)
 
     def total(values):
         return values[1] + np.sort(np.delete(values, 1))[::-1][: p - 1].sum()
 
-    assert total(-knapsack_reduced_costs(problem, multipliers, p)) == pytest.approx(total(gains), rel=1e-10)
-    value, unserved, primal = relaxation.price_pairs(multipliers)
-    assert value == pytest.approx(multipliers.sum() - total(gains), abs=1e-8)
-    assert value == pytest.approx(primal[SITES:] @ relaxation.rows.costs + unserved @ multipliers, abs=1e-8)
+    best = multipliers.sum() - total(gains)
+    assert knapsack_bound(problem, p, multipliers, {}) == pytest.approx(best, abs=1e-8)
+    assert relaxation.price(multipliers)[0] == pytest.approx(best, abs=1e-8)
 
 
 @pytest.mark.parametrize("spread", [0, 1e-6, 1e-3, 1e-1])
@@ -46,14 +48,14 @@ def test_the_verifier_is_at_least_as_tight_on_hard_knapsacks(spread):
     loads = 1 + rng.random(60)
     distances = spread * rng.random((60, 3))
     problem = Problem.from_matrix(distances, weights=loads, loads=loads, capacities=rng.uniform(20, 60, 3))
-    solver, verifier = relaxation_of(problem, 3).gains(loads), -knapsack_reduced_costs(problem, loads)
+    solver, verifier = relaxation_of(problem, 3).gains(loads), -knapsack_reduced_costs(problem, loads, np.arange(3))
     assert (verifier <= solver * (1 + 1e-11)).all()
     assert verifier == pytest.approx(solver, rel=0.01)
 
 
 def test_the_volume_algorithm_reaches_the_dual_optimum():
     problem = Problem.from_matrix([[0, 5, 1], [1, 0, 5], [5, 1, 0]], loads=[1, 1, 1], capacities=2)
-    volume = Volume(np.zeros(3))
-    volume.ascend(relaxation_of(problem, 2).price, 2.0, 1000, np.zeros(3), np.full(3, np.inf))
+    volume = Volume(np.zeros(3), np.zeros(0), np.ones(3))
+    volume.ascend(relaxation_of(problem, 2), 2.0, 1000, np.zeros(3), np.full(3, np.inf))
     assert volume.value == pytest.approx(1, abs=1e-3)
     assert volume.openness.sum() == pytest.approx(2)

@@ -74,11 +74,8 @@ def test_methods_agree_with_enumeration(method, parameters, exact, shape, seed):
         assert result.objective == pytest.approx(costs[0], rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    "finish", [lambda proof: proof.branch(np.inf), KnapsackProof.hand_to_highs], ids=["tree", "highs"]
-)
 @given(seed=seeds)
-def test_proofs_reach_the_optimum_from_a_poor_solution(finish, seed):
+def test_proofs_reach_the_optimum_from_a_poor_solution(seed):
     rng = np.random.default_rng(seed)
     table, loads = rng.integers(0, 40, (7, 5)) + rng.random((7, 5)) * (seed % 2), rng.integers(1, 9, 7)
     capacities = np.ceil(loads.sum() / 3 * rng.uniform(1.1, 1.5, 5))
@@ -93,8 +90,9 @@ def test_proofs_reach_the_optimum_from_a_poor_solution(finish, seed):
     run.start_multipliers = problem.costs(np.arange(7), np.arange(5)).mean(axis=1)
     dual = optimise_dual(run, WindowSearch(run))
     assert run.objective > 1.001 * costs[0]
-    finish(KnapsackProof(run, dual))
-    assert max(run.solver_bound, run.certified_bound) <= costs[0] * (1 + 1e-12)
+    KnapsackProof(run, dual).branch(np.inf)
+    pmedian.verify(problem, run.result("exact"))
+    assert run.certified_bound <= costs[0] * (1 + 1e-12)
     assert run.objective == pytest.approx(costs[0], rel=1e-6)
     assert run.gap <= 1e-6
 

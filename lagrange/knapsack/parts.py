@@ -1,0 +1,172 @@
+"""The solutions under a node of the capacitated tree, and the relaxation that is left of them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...data.arrays import Flags, Floats, Ints
+from ...data.rule_rows import Rule, RuleRows
+from ...data.runtime.jit import kernel
+from ...data.site_rules import CLOSED, FREE, OPEN, States
+from ...data.sparse.rows import CostRows
+from ..tree.fixing import is_decided
+from ..tree.nodes import Part
+from .pricing import Rows
+from .relaxation import KnapsackRelaxation, listing_caps
+
+#: A bit for each pair of the tree's relaxation.
+Bits = NDArray[np.uint8]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PackingPart(Part):
+    """The rows of its `rules` are the problem's own, then one for each of `areas`."""
+
+    usable: Bits
+    #: What leaving each client unserved costs; infinite once a branch serves it.
+    ceilings: Floats
+    areas: tuple[int, ...] = ()
+
+    def with_site(self, site: int, state: int) -> "PackingPart":
+        states = self.states.copy()
+        states[site] = state
+        return replace(self, states=states)
+
+    def with_area(self, area: int, sites: Ints, least: float, most: float) -> "PackingPart":
+        """Where from `least` to `most` of the area's sites open."""
+        rows, areas = self.rules.rows, self.areas
+        if area not in areas:
+            rows, areas = _appended(rows, Rule(str(area), sites, np.ones(len(sites)))), (*areas, area)
+        row, low, high = len(rows) - len(areas) + areas.index(area), rows.low.copy(), rows.high.copy()
+        low[row], high[row] = max(low[row], least), min(high[row], most)
+        return replace(self, rules=replace(self.rules, rows=replace(rows, low=low, high=high)), areas=areas)
+
+    def without_pairs(self, pairs: Ints) -> "PackingPart":
+        usable = np.unpackbits(self.usable, bitorder="little")
+        usable[pairs] = 0
+        return replace(self, usable=np.packbits(usable, bitorder="little"))
+
+    def serving(self, client: int, site: int, other_pairs: Ints) -> "PackingPart":
+        ceilings = self.ceilings.copy()
+        ceilings[client] = np.inf
+        return replace(self.with_site(site, OPEN).without_pairs(other_pairs), ceilings=ceilings)
+
+
+def _appended(rows: RuleRows, rule: Rule) -> RuleRows:
+    order = np.argsort(sites := np.concatenate([rows.sites, rule.sites]), kind="stable")
+    numbers = np.concatenate([rows.rules, np.full(len(rule.sites), len(rows))])[order]
+    values, low, high = (
+        np.append(rows.values, rule.coefficients),
+        np.append(rows.low, -np.inf),
+        np.append(rows.high, np.inf),
+    )
+    return RuleRows(rows.n_sites, [*rows.names, rule.name], low, high, sites[order], numbers, values[order])
+
+
+class Remainder(NamedTuple):
+    """A part once each client that must be served, and has only an open site left, is placed there."""
+
+    whole: KnapsackRelaxation
+    part: PackingPart
+    #: The part's, with the free sites decided if the count leaves no choice.
+    states: States
+    #: For each client: the number of its pairs, and the row at which it is placed, or -1.
+    choices: Ints
+    placed: Ints
+    #: The multiplier of each client that has no choice, which is what it pays. NaN for the others.
+    pinned: Floats
+    used: Floats
+
+    @classmethod
+    def of(cls, whole: KnapsackRelaxation, part: PackingPart) -> "Remainder | None":
+        """None if the part plainly holds no solution."""
+        rules, states = part.rules, part.states
+        if not rules.may_allow(states):
+            return None
+        if is_decided(rules, states):
+            rest = CLOSED if np.count_nonzero(states == OPEN) >= rules.most else OPEN
+            states = np.where(states == FREE, np.int8(rest), states)
+        found = _place(whole.arrays[0], part.usable, states, part.ceilings, whole.room)
+        return cls(whole, part, states, *found[1:]) if found[0] else None
+
+    def relaxation(self, caps: Floats, shortfall: float) -> tuple[KnapsackRelaxation, Ints]:
+        """On the pairs that matter at multipliers up to `caps`. Also gives their numbers in the whole."""
+        whole, caps = self.whole, listing_caps(caps, self.whole.loads, shortfall)
+        start, pairs = _list_pairs(whole.arrays[0], self.part.usable, self.states, caps, self.placed)
+        rows, left = CostRows(start, whole.rows.clients[pairs], whole.rows.costs[pairs]), whole.room - self.used
+        rules, least = self.part.rules, whole.least - self.used
+        return KnapsackRelaxation(rows, whole.sites, whole.loads, left, least, rules, self.states, shortfall), pairs
+
+    def pin(self, multipliers: Floats) -> Floats:
+        return np.where(np.isnan(self.pinned), multipliers, self.pinned)
+
+
+@kernel
+def _place(
+    rows: Rows, usable: Bits, states: States, ceilings: Floats, room: Floats
+) -> tuple[bool, Ints, Ints, Floats, Floats]:
+    start, clients, costs, loads = rows
+    choices, placed = np.zeros(len(loads), np.int64), np.empty(len(loads), np.int64)
+    pinned, used, possible = np.empty(len(loads)), np.zeros(len(states)), True
+    for row in range(len(states)):
+        if states[row] != CLOSED:
+            for entry in range(np.int64(start[row]), np.int64(start[row + 1])):
+                if usable[entry >> 3] >> (entry & 7) & 1:
+                    client = clients[entry]
+                    choices[client], placed[client], pinned[client] = choices[client] + 1, row, costs[entry]
+    for client in range(len(loads)):
+        if choices[client] == 1 and ceilings[client] == np.inf and states[placed[client]] == OPEN:
+            used[placed[client]] += loads[client]
+            possible &= used[placed[client]] <= room[placed[client]]
+        else:
+            placed[client], pinned[client] = -1, np.nan if choices[client] else ceilings[client]
+            possible &= pinned[client] != np.inf
+    return possible, choices, placed, pinned, used
+
+
+@kernel
+def _list_pairs(rows: Rows, usable: Bits, states: States, caps: Floats, placed: Ints) -> tuple[Ints, Ints]:
+    start, clients, costs, _ = rows
+    new_start, pairs, count = np.zeros(len(start), np.int64), np.empty(len(costs) + 1, np.int64), 0
+    for row in range(len(states)):
+        if states[row] != CLOSED:
+            for entry in range(np.int64(start[row]), np.int64(start[row + 1])):
+                pairs[count], client = entry, clients[entry]
+                count += (usable[entry >> 3] >> (entry & 7)) & (costs[entry] < caps[client]) & (placed[client] < 0)
+        new_start[row + 1] = count
+    return new_start, pairs[:count].copy()
+
+
+@kernel
+def pack_by_shares(
+    rows: Rows, is_open: Flags, room: Floats, ceilings: Floats, placed: Ints, liked: Ints, by_load: Ints
+) -> tuple[float, Ints]:
+    """Round a relaxation: use the `liked` pairs in order while they fit, then give each client left its cheapest room.
+
+    Returns what the clients pay, and each one's row or -1.
+    """
+    start, clients, costs, loads = rows
+    row_of, room, paid = placed.copy(), room.copy(), 0.0
+    for entry in liked:
+        client, row = clients[entry], np.searchsorted(start, np.uint64(entry), side="right") - 1
+        if row_of[client] < 0 and is_open[row] and loads[client] <= room[row]:
+            row_of[client], room[row], paid = row, room[row] - loads[client], paid + costs[entry]
+    opened, waiting = np.flatnonzero(is_open), by_load[row_of[by_load] < 0]
+    position, offers = np.full(len(loads), -1), np.full((len(waiting), len(opened)), np.inf)
+    for k in range(len(waiting)):
+        position[waiting[k]] = k
+    for column in range(len(opened)):
+        for entry in range(start[opened[column]], start[opened[column] + 1]):
+            if position[clients[entry]] >= 0:
+                offers[position[clients[entry]], column] = costs[entry]
+    for k in range(len(waiting)):
+        client, best = waiting[k], ceilings[waiting[k]]
+        for column in range(len(opened)):
+            if offers[k, column] < best and loads[client] <= room[opened[column]]:
+                best, row_of[client] = offers[k, column], opened[column]
+        paid += best
+        if row_of[client] >= 0:
+            room[row_of[client]] -= loads[client]
+    return paid, row_of

@@ -1,0 +1,152 @@
+"""What one site can gain from its clients within its capacity and least load. None of this is the solver's code."""
+
+import heapq
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Indices, Ints
+from ...data.runtime.jit import kernel
+
+#: Where each site's pairs start, then each pair's client and cost, and whether it may still be used.
+Pairs = tuple[Ints, Indices, Floats, Flags]
+
+# Among more than CROWD clients that gain, one whose load is at most this share of the room may be split.
+CROWD, SMALL = 40, 1 / 200
+# The gain of a site that cannot open, and the share of a sum's terms that is allowed for its rounding errors.
+NO_GAIN, SLACK = -1e100, 1e-13
+
+
+@kernel
+def gains_of(
+    pairs: Pairs, loads: Floats, room: Floats, least: Floats, multipliers: Floats, nodes: int, whole: bool
+) -> Floats:
+    """A limit on each site's gain, from searches of up to `nodes` nodes. With `whole`, crowds are tried unsplit too."""
+    gains = np.full(len(room), NO_GAIN)
+    for site in range(len(room)):
+        if max(least[site], 0.0) > room[site]:
+            continue
+        if least[site] <= 0 and not pairs[3][pairs[0][site] : pairs[0][site + 1]].any():
+            gains[site] = 0
+            continue
+        profits, sizes = _ranked(pairs, site, loads, room[site], multipliers, True)
+        if sizes.sum() < least[site]:
+            losses, extra = _ranked(pairs, site, loads, room[site], multipliers, False)
+            gains[site] = max(profits.sum() * (1 + SLACK) + _make_up(losses, extra, least[site] - sizes.sum()), NO_GAIN)
+            continue
+        gains[site] = np.inf
+        if len(sizes) > CROWD or (sizes <= SMALL * room[site]).any():
+            gains[site] = _with_small_ones_split(profits, sizes, room[site], nodes)
+        if len(sizes) <= CROWD or whole:
+            gains[site] = min(gains[site], _best_first(profits, sizes, room[site], nodes))
+    return gains
+
+
+@kernel
+def gains_with_pair(
+    pairs: Pairs, loads: Floats, room: Floats, least: Floats, multipliers: Floats, gains: Floats
+) -> Floats:
+    """For each usable pair, a limit on its site's gain when it serves that client."""
+    start, clients, costs, usable = pairs
+    limits = np.full(len(costs), -np.inf)
+    for site in range(len(room)):
+        profits, sizes = _ranked(pairs, site, loads, room[site], multipliers, True)
+        earned, filled = np.cumsum(profits), np.cumsum(sizes)
+        for pair in range(start[site], start[site + 1]):
+            left, profit = room[site] - loads[clients[pair]], multipliers[clients[pair]] - costs[pair]
+            if usable[pair] and left >= 0:
+                fit = np.searchsorted(filled, left, side="right")
+                rest, left = (earned[fit - 1], left - filled[fit - 1]) if fit else (0.0, left)
+                rest += left * profits[fit] / sizes[fit] if fit < len(sizes) else 0.0
+                plain = gains[site] + (min(profit, 0.0) if least[site] <= 0 else 0.0)
+                limits[pair] = min(plain, profit + rest * (1 + SLACK))
+    return limits
+
+
+@kernel
+def _ranked(
+    pairs: Pairs, site: int, loads: Floats, room: float, multipliers: Floats, gaining: bool
+) -> tuple[Floats, Floats]:
+    """The profits and loads of the clients that fit and gain, or else that fit and do not, by falling ratio."""
+    start, clients, costs, usable = pairs
+    found, count = np.empty((3, start[site + 1] - start[site])), 0
+    for pair in range(start[site], start[site + 1]):
+        profit, load = multipliers[clients[pair]] - costs[pair], loads[clients[pair]]
+        if usable[pair] and load <= room and (profit > 0) == gaining and (gaining or load > 0):
+            found[0, count], found[1, count], found[2, count] = profit, load, -profit / load
+            count += 1
+    order = np.argsort(found[2, :count], kind="mergesort")
+    return found[0][order], found[1][order]
+
+
+@kernel
+def _make_up(losses: Floats, loads: Floats, missing: float) -> float:
+    """The best total of these negative profits over parts of clients that bring the missing load."""
+    total = 0.0
+    for k in range(len(loads)):
+        if loads[k] >= missing:
+            return (total + losses[k] * missing / loads[k]) * (1 - SLACK)
+        total, missing = total + losses[k], missing - loads[k]
+    return -np.inf
+
+
+@kernel
+def _with_small_ones_split(profits: Floats, loads: Floats, room: float, nodes: int) -> float:
+    """Fill greedily. Where that splits a large client, try it left out and put in, the highest bound first."""
+    # Each decision is the one before it, a client, and whether it is put in.
+    decisions, frontier = [(-1, -1, False)], [(-np.inf, 0, -1)]
+    decided = np.full(len(loads), -1)
+    while frontier:
+        bound, parent, client = heapq.heappop(frontier)
+        nodes -= 1
+        if bound > -np.inf and (client < 0 or nodes < 0):
+            return -bound
+        for put_in in range(1 if client < 0 else 2):
+            decisions.append((parent, client, put_in == 1))
+            node = at = len(decisions) - 1
+            value, spare, split = 0.0, room, -1
+            while decisions[at][1] >= 0:
+                at, k, taken = decisions[at]
+                decided[k], value, spare = node, value + taken * profits[k], spare - taken * loads[k]
+            if spare < 0:
+                continue
+            for k in range(len(loads)):
+                if decided[k] == node:
+                    continue
+                if loads[k] > spare:
+                    value, split = value + spare * profits[k] / loads[k], k if loads[k] > SMALL * room else -1
+                    break
+                value, spare = value + profits[k], spare - loads[k]
+            heapq.heappush(frontier, (-value, node, split))
+    return 0.0
+
+
+@kernel
+def _best_first(profits: Floats, loads: Floats, room: float, nodes: int) -> float:
+    """Items come by falling profit per load. The node with the highest bound is split until that bound is attained.
+
+    A node has settled the items between `left` and `right`, holds all before them and none after. If it fits, it can
+    at best fill up at the rate of `right`; if not, it must shed the excess at the rate of `left` or worse.
+    """
+    right, value, spare = 0, 0.0, room
+    while right < len(loads) and loads[right] <= spare:
+        value, spare, right = value + profits[right], spare - loads[right], right + 1
+    if right == len(loads):
+        return value
+    attained = value
+    frontier = [(-(value + spare * profits[right] / loads[right]), value, spare, right - 1, right)]
+    while frontier:
+        bound, value, spare, left, right = heapq.heappop(frontier)
+        nodes -= 1
+        if -bound <= attained * (1 + 1e-13) or nodes < 0:
+            return max(-bound, attained)
+        item, sign = (right, 1.0) if spare >= 0 else (left, -1.0)
+        left, right = (left, right + 1) if spare >= 0 else (left - 1, right)
+        for change in (0.0, sign):
+            worth, rest = value + change * profits[item], spare - change * loads[item]
+            attained = max(attained, worth) if rest >= 0 else attained
+            following = right if rest >= 0 else left
+            if 0 <= following < len(loads):
+                limit = worth + rest * profits[following] / loads[following]
+                if limit > attained:
+                    heapq.heappush(frontier, (-limit, worth, rest, left, right))
+    return attained

@@ -1,0 +1,181 @@
+"""The knapsack dual and its tree against enumeration, with every option mixed. No proof may prove too much."""
+
+import json
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from general_problems import allowed_choices, with_extras
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from small_problems import SHAPES, cost_table, small_problem
+
+from pmedian import Problem, VerificationError
+from pmedian.data.packed_multipliers import pack_offsets
+from pmedian.data.site_rules import SiteRules
+from pmedian.lagrange.knapsack import relaxation, search
+from pmedian.lagrange.knapsack.dive import dive
+from pmedian.lagrange.knapsack.dual import KnapsackDual, first_multipliers
+from pmedian.runners.engine.run import Run
+from pmedian.runners.methods.capacitated.proof import KnapsackProof
+from pmedian.runners.verification.knapsack import knapsack_bound
+from pmedian.runners.verification.tree import replay
+
+pytestmark = pytest.mark.filterwarnings("ignore::pmedian.InputWarning")
+problems = {"shape": st.sampled_from([*SHAPES, *["table"] * len(SHAPES)]), "seed": st.integers(0, 10**6)}
+
+
+def lumpy_problem(shape, seed):
+    """Capacities and least loads are often exactly those of one planted assignment."""
+    rng = np.random.default_rng([seed, 2])
+    if shape == "table":
+        problem, p = Problem.from_matrix(rng.integers(0, 40, (6, 5)) + rng.random((6, 5)) * (seed % 2)), 2 + seed % 3
+    else:
+        problem, p = small_problem(shape, seed, most=5)
+    n, m = problem.n_clients, problem.n_sites
+    loads = np.floor(rng.pareto(1, n) * 3 + rng.integers(2)) * [1, 0.1, 1e9 + 1][rng.integers(3)]
+    exact = np.bincount(rng.permutation(m)[rng.integers(p, size=n)], loads, m)
+    capacities = [exact, np.full(m, exact.max()), np.maximum(exact, loads.sum() / p * rng.uniform(0.3, 2, m))]
+    least = [None, None, exact * (rng.random(m) < 0.7), np.full(m, loads.sum() / p * rng.random())][rng.integers(4)]
+    problem = replace(problem, loads=loads, capacities=capacities[rng.integers(3)], min_loads=least)
+    return with_extras(problem, p, rng) if rng.random() < 0.8 else (problem, p)
+
+
+def every_solution(problem, p):
+    """The cost, the open sites and each client's site or -1, cheapest first."""
+    n, m = problem.n_clients, problem.n_sites
+    table = np.c_[cost_table(problem), problem.capped(np.full(n, np.inf))]
+    choices = np.array(list(product(range(-(problem.unserved_costs is not None), m), repeat=n)))
+    uses = choices[:, :, None] == np.arange(m)
+    held, paid = problem.loads @ uses, table[np.arange(n), choices].sum(axis=1)
+    fits, uses = (held <= problem.capacities * (1 + 1e-12)).all(axis=1) & np.isfinite(paid), uses.any(axis=1)
+    short = held < (0 if problem.min_loads is None else problem.min_loads) * (1 - 1e-12)
+    found = []
+    for is_open in allowed_choices(problem, p):
+        kept = np.flatnonzero(fits & ~uses[:, ~is_open].any(axis=1) & ~short[:, is_open].any(axis=1))
+        rent = SiteRules.of(problem, p).costs[is_open].sum()
+        found += [(paid[k] + rent, np.flatnonzero(is_open), choices[k]) for k in kept[np.argsort(paid[kept])[:5]]]
+    return sorted(found, key=lambda solution: solution[0])
+
+
+def started(shape, seed, rounds=None):
+    """A run that holds a poor solution, its dual after so many rounds, and the optimum."""
+    problem, p = lumpy_problem(shape, seed)
+    solutions = every_solution(problem, p)
+    assume(solutions and solutions[0][0] > 0)
+    run, (_, sites, served) = Run(problem, p, "cpmp", gap=1e-6), solutions[seed % 20 % len(solutions)]
+    assert run.offer_sites(sites, "test", np.where(served < 0, -1, np.searchsorted(sites, served)))
+    start = first_multipliers(problem, run.p, run.rng)
+    dual = KnapsackDual(problem, p, start, sites, np.zeros(problem.n_sites, int))
+    for done, certificate in enumerate(dual.ascend()):
+        run.offer_certificate(certificate, "dual")
+        if done == rounds:
+            break
+    return run, dual, solutions[0][0]
+
+
+def proved(run, certificate):
+    problem, p, prices = run.problem, run.fixed_count, certificate.rule_multipliers
+    if certificate.tree is None:
+        bound = knapsack_bound(problem, p, certificate.multipliers, prices)
+    else:
+        bound = replay(problem, p, certificate.multipliers, json.loads(json.dumps(certificate.tree)), prices)
+    return max(np.ceil(bound) if problem.integral else bound, 0)
+
+
+def assert_certified(run, optimum):
+    assert run.certified_bound * (1 - 1e-9) <= proved(run, run.certificate) <= optimum * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("all_pairs", [0, relaxation.ALL_PAIRS])
+@given(**problems)
+def test_the_dual_holds_and_a_dive_keeps_the_count(all_pairs, shape, seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(relaxation, "ALL_PAIRS", all_pairs)
+        run, dual, optimum = started(shape, seed)
+        assert_certified(run, optimum)
+        sites = dive(dual, seed % 2, run.rng, lambda: False)
+    assert set(run.problem.existing) <= set(sites) and run.rules.fewest <= len(sites) <= run.rules.most
+
+
+@pytest.mark.parametrize(("rounds", "all_pairs"), [(0, 0), (0, 100), (None, 100)])
+@given(**problems)
+def test_the_tree_finds_and_proves_the_optimum_and_may_stop_anywhere(rounds, all_pairs, shape, seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(relaxation, "ALL_PAIRS", all_pairs)
+        patch.setattr(search.Choosing, "DOUBT", [0.15, 0.01][seed % 2])
+        run, dual, optimum = started(shape, seed, rounds)
+        proof = KnapsackProof(run, dual)
+        for work in (0, 1, 1, np.inf):
+            proof.branch(work)
+            assert_certified(run, optimum)
+    assert run.gap <= 1e-6 and run.objective == pytest.approx(optimum, rel=1e-6)
+
+
+def made_up_nodes(run, rng, areas, depth):
+    """A whole tree of random branches, multipliers, prices and fixings."""
+    problem, node = run.problem, {}
+    n, m = problem.n_clients, problem.n_sites
+    if rng.random() < 0.8:
+        node["multipliers"] = pack_offsets(rng.integers(-9, 10, n), run.objective * 10 ** rng.uniform(-4, -1))
+        node |= {"cutoff": run.objective * rng.uniform(0.3, 3)} if rng.random() < 0.5 else {}
+        node |= {["open", "close"][rng.integers(2)]: [int(rng.integers(m))]} if rng.random() < 0.05 else {}
+        node["area_multipliers"] = [[area, sign * run.objective * rng.random() / 4] for area, sign in areas]
+    if not depth:
+        return [node]
+    count, site, area = int(rng.integers(3)), int(rng.integers(m)), int(rng.integers(2))
+    pair = {"branch": site, "client": int(rng.integers(n))}
+    node |= [pair, pair, {"area": area, "count": count}, {"count": count}][rng.integers(4)]
+    sides = [[(area, sign)] if "area" in node else areas for sign in (1, -1)]
+    return [node, *(entry for side in sides for entry in made_up_nodes(run, rng, side, depth - 1))]
+
+
+@given(**problems)
+def test_made_up_proofs_never_prove_too_much(shape, seed):
+    run, dual, optimum = started(shape, seed)
+    rng, m = np.random.default_rng(seed), run.problem.n_sites
+    for _ in range(5):
+        areas = [np.flatnonzero(rng.random(m) < 0.5).tolist() for _ in range(2)]
+        tree = {"kind": "knapsacks", "areas": areas, "nodes": made_up_nodes(run, rng, [], 3)}
+        tree |= {"reach": optimum * rng.random()} if rng.random() < 0.3 else {}
+        try:
+            bound = proved(run, replace(dual.certify(), tree=tree))
+        except VerificationError:
+            continue
+        assert bound <= optimum * (1 + 1e-12)
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 10**6))
+def test_a_proof_of_one_problem_proves_no_more_than_the_optimum_of_an_easier_one(seed):
+    run, dual, _ = started("table", seed, 0)
+    KnapsackProof(run, dual).branch(np.inf)
+    easier = replace(run.problem, capacities=run.problem.capacities * 1.5, min_loads=None)
+    try:
+        bound = proved(Run(easier, run.fixed_count, "cpmp"), run.certificate)
+    except VerificationError:
+        return
+    assert bound <= every_solution(easier, run.fixed_count)[0][0] * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        [{"branch": 0, "client": 3}, {}, {}],
+        [{"branch": 0, "client": True}, {}, {}],
+        [{"branch": 0, "client": 0}, {}],
+        [{"client": 0}, {}, {}],
+        [{"area": 1, "count": 0}, {}, {}],
+        [{"area": -1, "count": 0}, {}, {}],
+        [{"area": 0, "count": 0.5}, {}, {}],
+        [{"area": 0, "count": 0, "branch": 1}, {}, {}],
+        [{"multipliers": pack_offsets(np.zeros(3, np.int64), 1.0), "area_multipliers": [[0, 1.0]]}],
+        [{"multipliers": pack_offsets(np.zeros(3, np.int64), 1.0), "cutoff": float("nan")}],
+        [{"close": [1]}],
+    ],
+)
+def test_malformed_entries_are_refused(nodes):
+    problem = Problem.from_matrix([[0, 5, 1], [1, 0, 5], [5, 1, 0]], loads=[1, 1, 1], capacities=2)
+    with pytest.raises(VerificationError):
+        replay(problem, 2, np.ones(3), {"kind": "knapsacks", "areas": [[0, 1]], "nodes": nodes})
