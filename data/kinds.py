@@ -52,18 +52,18 @@ class Kind:
 
 PMP = Kind("pmp", "p-median", extras=True, compared=("auto", "core", "alt", "cls", "dec-lopt"))
 CPMP = Kind(
-    "cpmp", "capacitated p-median", capacitated=True, takes_capacities=True,
+    "cpmp", "capacitated p-median", capacitated=True, takes_capacities=True, extras=True,
     compared=("auto", "lslsh", "mip"),
 )  # fmt: skip
 MWP = Kind("mwp", "multi-source Weber", free_centres=True)
 SSC = Kind("ssc", "sum of squares", free_centres=True, power=2)
 MCLP = Kind(
     "mclp", "maximal covering", extras=True, refused=("opening costs", "unserved costs"), needs_radius=True,
-    partial_cover=True, objective="the weight left uncovered", compared=("auto", "mip"),
+    partial_cover=True, takes_capacities=True, objective="the weight left uncovered", compared=("auto", "mip"),
 )  # fmt: skip
 LSCP = Kind(
     "lscp", "set covering", extras=True, refused=("unserved costs",), needs_radius=True, finds_count=True,
-    objective="the number, or the cost, of the sites to open", compared=("auto", "mip"),
+    takes_capacities=True, objective="the number, or the cost, of the sites to open", compared=("auto", "mip"),
 )  # fmt: skip
 PCENTER = Kind(
     "pcenter", "p-center", extras=True, refused=("opening costs", "unserved costs"), longest_trip=True,

@@ -59,7 +59,7 @@ class Problem:
     unserved_costs: Floats | None = None
     #: Quotas and budgets on the open sites. Their names differ.
     rules: tuple[Rule, ...] = ()
-    #: With capacities: the least load of each site, should it open.
+    #: The least load of each site, should it open. Where no capacities were given with it, they are infinite.
     min_loads: Floats | None = None
     #: Sorted numbers of today's sites, which may close. None means the existing ones.
     current: Ints | None = None
@@ -101,6 +101,7 @@ class Problem:
 
         Costs and rules are further keywords:
             opening_cost, unserved_cost: Given like `weights`. The second is for each unit of a client's weight.
+            min_load: The least load of an open site, given like `capacities`, which it does not need.
             per: Quotas on a site column, as {"region": (1, 3)} or "region=1..3". None leaves an end open.
             budget: Limits on a site column's sum, as {"rent": 5e6} or "rent=5e6".
             current, keep: Today's sites, given like `existing`, and how many of them at least stay open.
@@ -310,10 +311,10 @@ class Problem:
 
 def assemble(distances: Distances, **options: Any) -> Problem:
     """A checked Problem on these distances. The options are those of `checked_fields`."""
-    # The fields of these names hold what `opening_cost` and `unserved_cost` come to, and would go unchecked.
-    known = {entry.name for entry in fields(Problem)} - {"opening_costs", "unserved_costs"}
+    # The fields of these names hold what the keywords in the singular come to, and would go unchecked.
+    known = {entry.name for entry in fields(Problem)} - {"opening_costs", "unserved_costs", "min_loads"}
     if unknown := sorted(set(options) - known - set(checked_fields.__kwdefaults__ or ())):
         usual = "weights, loads, capacities, existing, max_distance, opening_cost, unserved_cost, per, budget, current"
-        usual += " and keep"
+        usual += ", keep and min_load"
         raise InputError(f"unknown keyword {unknown[0]!r}; every problem takes {usual}")
     return Problem(**checked_fields(distances, **options))

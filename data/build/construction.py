@@ -34,6 +34,7 @@ def checked_fields(
     existing: Any = (),
     loads: Any = None,
     capacities: Any = None,
+    min_load: Any = None,
     max_distance: float | None = None,
     opening_cost: Any = None,
     unserved_cost: Any = None,
@@ -52,14 +53,15 @@ def checked_fields(
     `found_columns` are the site columns that a builder found in its own input, and `site_columns` the caller's.
     Unless `all_served`, a client may be out of every site's reach.
     """
-    of_clients, of_sites = (weights, loads, unserved_cost), (capacities, existing, opening_cost, current)
+    of_clients, of_sites = (weights, loads, unserved_cost), (capacities, min_load, existing, opening_cost, current)
     for given in (of_clients if client_ids is None else ()) + (of_sites if site_ids is None else ()):
         warn_about_shuffled_numbers(given)
     client_ids = checked_ids(client_ids, distances.n_clients, "client")
     site_ids, names = checked_ids(site_ids, distances.n_sites, "site"), details.get("site_names")
     weights = amounts(1.0 if weights is None else weights, "weight", client_ids, "client")
-    if capacities is not None:
-        capacities = amounts(capacities, "capacity", site_ids, "site")
+    if capacities is not None or min_load is not None:
+        unlimited = np.full(len(site_ids), np.inf)
+        capacities = unlimited if capacities is None else amounts(capacities, "capacity", site_ids, "site")
         loads = weights if loads is None else amounts(loads, "load", client_ids, "client")
     elif loads is not None:
         raise InputError("loads count against a capacity, and none is given: add capacities=, or leave out loads=")
@@ -68,6 +70,9 @@ def checked_fields(
     if opening_cost is not None:
         given = site_column(columns, opening_cost, "opening_cost") if isinstance(opening_cost, str) else opening_cost
         details["opening_costs"] = amounts(given, "opening cost", site_ids, "site", waived=existing)
+    if min_load is not None:
+        given = site_column(columns, min_load, "min_load") if isinstance(min_load, str) else min_load
+        details["min_loads"] = amounts(given, "least load", site_ids, "site")
     if unserved_cost is not None:
         details["unserved_costs"] = weights * amounts(unserved_cost, "unserved cost", client_ids, "client")
     if current is not None:

@@ -119,7 +119,8 @@ def resolve_columns(clients: Frame | None, sites: Frame | None, options: dict[st
             options[keyword] = frame.resolve(frame.aligned(options.get(keyword), keyword), keyword)
     if sites is not None:
         options["existing"] = sites.resolve_existing(sites.aligned(options.get("existing"), "existing"))
-        options |= {keyword: sites.aligned(options.get(keyword), keyword) for keyword in ("opening_cost", "current")}
+        for keyword in ("opening_cost", "min_load", "current"):
+            options[keyword] = sites.aligned(options.get(keyword), keyword)
         gather_site_columns(options, sites, lambda name: sites.values(name).to_numpy(object, na_value=np.nan))
     for frame, keyword in ((clients, "client_ids"), (sites, "site_ids")):
         if frame is not None:

@@ -11,7 +11,7 @@ from .column_rules import parse_budgets, parse_quotas
 
 def named_site_columns(options: Mapping[str, Any]) -> dict[str, str]:
     """Each name of a site column among these keywords, and its keyword. That of `current` may be an id instead."""
-    named = {name: key for key in ("current", "opening_cost") if isinstance(name := options.get(key), str)}
+    named = {name: key for key in ("current", "opening_cost", "min_load") if isinstance(name := options.get(key), str)}
     named |= {quota.column: "per" for quota in parse_quotas(options.get("per"))}
     return named | {budget.column: "budget" for budget in parse_budgets(options.get("budget"))}
 

@@ -28,7 +28,9 @@ def complete(draft: Draft, options: Options, source: dict[str, Any], all_served:
     clients, sites = draft.clients, draft.sites
     _check_named_columns(draft, options)
     weights, capacities = _weights(draft, options), _capacities(draft, options)
-    loads, existing = _loads(draft, options, capacities is not None), _chosen(draft, options, "existing") or []
+    min_load = _number_or_column(draft, options, "min_load", "site")
+    loads = _loads(draft, options, capacities is not None or min_load is not None)
+    existing = _chosen(draft, options, "existing") or []
     waived = chosen_sites(existing, "existing", sites.ids, sites.names)
     opening_cost = _number_or_column(draft, options, "opening_cost", "site", waived)
     unserved_cost = _number_or_column(draft, options, "unserved_cost", "client")
@@ -55,6 +57,7 @@ def complete(draft: Draft, options: Options, source: dict[str, Any], all_served:
         existing=existing,
         loads=loads,
         capacities=capacities,
+        min_load=min_load,
         max_distance=options.max_distance,
         opening_cost=draft.stated.get("opening_cost") if opening_cost is None else opening_cost,
         unserved_cost=unserved_cost,
@@ -148,7 +151,7 @@ def _number_or_column(
     """What an option gives to every client or site, or to each. The `waived` ones need no value."""
     if (wanted := getattr(options, keyword)) is None:
         return None
-    places, what = draft.sites if role == "site" else draft.clients, keyword.replace("_", " ")
+    places, what = draft.sites if role == "site" else draft.clients, keyword.replace("_", " ").replace("min ", "least ")
     if (number := to_number(wanted) if isinstance(wanted, str) else wanted) is not None:
         draft.notes.append(f"Every {role} has {what} {number:,.12g}.")
         return number

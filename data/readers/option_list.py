@@ -53,6 +53,7 @@ class OptionList:
     rounding: str | None = _rule("RULE", "none, floor, nearest or ceil. By default, the format's convention.")
     directed: bool | None = _rule("", "Edges are one-way.")
     capacity: str | float | None = _rule("NUMBER|COL", "The load that a site can take; none drops a file's own.")
+    min_load: str | float | None = _rule("NUMBER|COL", "The least load of an open site.")
     existing: str | list[str] | None = _rule("ID,ID|COL", "Sites that must stay open.")
     max_distance: float | None = _rule("D", "Forbid pairs farther apart than D.")
     opening_cost: str | float | None = _plan("NUMBER|COL", "What opening a site costs. Existing sites pay nothing.")

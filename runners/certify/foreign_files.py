@@ -53,7 +53,8 @@ def describe_solution(problem: Problem, solution: Any, form: str | None, kind: s
         return _from_array(problem, solution, form)
     if solution.medians is not None:
         # Who is uncovered depends on that result's radius, and its clients go to their nearest site anyway.
-        assignment = None if KINDS[solution.problem].needs_radius else solution.assignment
+        by_radius = KINDS[solution.problem].needs_radius and problem.capacities is None
+        assignment = None if by_radius else solution.assignment
         return Given("sites", solution.medians, assignment=assignment)
     return Given("centres", _coordinates(solution.centres), solution.problem, solution.assignment)
 

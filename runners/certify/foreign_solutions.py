@@ -67,10 +67,11 @@ def place(
         raise InputError("the solution opens no site")
     if KINDS[kind].free_centres:
         return score_centres(problem, kind, client_points(problem, kind)[sites], assignment), notes
-    # Any open site within the radius covers a client, wherever the client was sent.
-    placed = score(pose(problem, kind, radius), kind, sites, None if KINDS[kind].needs_radius else assignment)
+    # Any open site within the radius covers a client, wherever the client was sent, unless room is limited.
+    posed, by_radius = pose(problem, kind, radius), KINDS[kind].needs_radius and problem.capacities is None
+    placed = score(posed, kind, sites, None if by_radius else assignment)
     if problem.capacities is not None and assignment is None and placed.objective < np.inf:
-        placed, note = _assign_within_capacities(problem, sites, options)
+        placed, note = _assign_within_capacities(posed, sites, options)
         notes.append(note)
     return placed, notes
 

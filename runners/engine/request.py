@@ -22,7 +22,9 @@ def choose_kind(problem: Problem, kind: str | None) -> str:
         raise InputError(f"unknown problem {kind!r}; choose from {', '.join(KINDS)}")
     if KINDS[kind].free_centres:
         client_points(problem, kind)
-    elif capacitated and not KINDS[kind].capacitated:
+    elif capacitated and not KINDS[kind].takes_capacities:
+        if problem.min_loads is not None:
+            raise InputError(f"problem {kind} cannot honour least loads; use {CPMP.name}, or drop {option('min_load')}")
         drop = option("capacity", "none")
         raise InputError(f"problem {kind} would ignore the capacities; use {CPMP.name}, or drop them with {drop}")
     elif KINDS[kind].capacitated and not capacitated:

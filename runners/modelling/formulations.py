@@ -72,7 +72,7 @@ def formulate(
     sites, rows, certificate = _pairs(problem, p, core, limits, kind, radius)
     rules = SiteRules.of(posed, p).subset(sites)
     if problem.capacities is not None:
-        model = capacitated_model(problem, rows, sites, rules)
+        model = capacitated_model(posed, rows, sites, rules)
     else:
         model = site_model(kind if form == "classical" else form, sites, rules)
         Clients(posed, kind, form, rows, rules).state(model)

@@ -41,7 +41,7 @@ class Model:
     Args:
         p: As in `solve`, like `add`, `kind` and `radius`. It stays None where costs or a budget decide it.
         form: "classical", "radius" or "aggregated". By default the classical form, which capacities need, and for
-            the covering kinds the radius form.
+            the covering kinds without them the radius form.
         core: True for Avella's core in place of all pairs, or its thresholds: alpha or sites, beta or arcs.
         groups: The number of groups of the aggregated form.
         limits: `seed` and `threads` of every search; `gap` and `time_limit` of the one for the core's multipliers.
@@ -63,7 +63,8 @@ class Model:
         if unknown := set(limits) - {"seed", "threads", "gap", "time_limit"}:
             raise TypeError(f"Model() got an unexpected keyword argument {unknown.pop()!r}")
         self.problem, self.kind = problem, choose_kind(problem, kind)
-        self.radius, self.form = choose_radius(self.kind, radius), default_form(self.kind) if form is None else form
+        usual_form = default_form(self.kind) if problem.capacities is None else "classical"
+        self.radius, self.form = choose_radius(self.kind, radius), usual_form if form is None else form
         self.p = choose_count(problem, p, self.kind, add)
         thresholds = core if isinstance(core, Mapping) else {} if core else None
         self._formulation = formulate(problem, self.p, self.kind, self.radius, self.form, thresholds, groups, **limits)

@@ -46,9 +46,7 @@ def centre_columns(service: Service) -> Columns:
         columns["name"] = service.names or []
     columns |= {entry.name: [getattr(c, entry.name) for c in service.catchments] for entry in fields(Catchment)}
     if service.usage is not None:
-        columns |= {
-            name: [row[k] for row in service.usage] for k, name in enumerate(("load", "capacity", "utilisation"))
-        }
+        columns |= zip(("load", "capacity", "utilisation"), map(list, zip(*service.usage, strict=True)), strict=False)
     if service.problem.opening_costs is not None:
         columns["opening_cost"] = service.problem.opening_costs[service.sites].tolist()
     return columns

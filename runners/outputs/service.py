@@ -181,12 +181,14 @@ class Service:
         return sorted(range(self.result.p), key=lambda centre: -self.catchments[centre].demand)
 
     @cached_property
-    def usage(self) -> list[tuple[float, float, float]] | None:
-        """The load, capacity and utilisation of each site, if there are capacities."""
+    def usage(self) -> list[tuple[float, ...]] | None:
+        """Each site's load, if loads count, with its capacity and utilisation unless there are only least loads."""
         if self.problem.capacities is None or self.sites is None:
             return None
         loads = np.bincount(self.result.assignment + 1, self.problem.loads, self.result.p + 1)[1:].tolist()
         capacities = self.problem.capacities[self.sites].tolist()
+        if np.isinf(self.problem.capacities).all():
+            return [(load,) for load in loads]
         return [(load, room, load / room if room else 0.0) for load, room in zip(loads, capacities, strict=True)]
 
     @cached_property

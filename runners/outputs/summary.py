@@ -94,7 +94,7 @@ def figure_lines(rows: list[Figure]) -> str:
 def site_rows(service: Service, most: int | None = None) -> tuple[list[str], list[list[str]]]:
     """A header, and a row for each centre from the busiest down."""
     header = [service.noun.capitalize(), "Clients", "Demand", "Share", "Mean", "90th", "Longest"]
-    header += ["Load", "Capacity", "Utilisation"] if service.usage else []
+    header += ["Load", "Capacity", "Utilisation"][: len(service.usage[0])] if service.usage else []
     return header, [_site_row(service, centre) for centre in service.busiest_first[:most]]
 
 
@@ -104,8 +104,8 @@ def _site_row(service: Service, centre: int) -> list[str]:
     row = [centre_label(service, centre), f"{served.clients:,}", number(served.demand, 6), share]
     row += _distances(service, served)
     if service.usage:
-        load, capacity, used = service.usage[centre]
-        row += [number(load, 6), number(capacity, 6), f"{used:.1%}"]
+        usage = service.usage[centre]
+        row += [number(amount, 6) for amount in usage[:2]] + [f"{used:.1%}" for used in usage[2:]]
     return row
 
 

@@ -20,7 +20,7 @@ from ..pmp.conflicts import meet_rules
 from ..pmp.feasibility import find_cover
 from ..pmp.start import grow_while_it_pays
 from .limits import describe_sites, require_enough_capacity
-from .search import WindowSearch
+from .search import WindowSearch, has_large_clusters
 
 
 class Packing:
@@ -41,12 +41,13 @@ def find_packing(run: Run, search: WindowSearch, persist: bool = False) -> None:
     run.enter("packing")
     plan = construction.assign_by_prices(problem, sites)
     search.offer(construction.spill(plan), "greedy")
-    # Annealing mends an overload soonest. Least loads and rules more often call for other sites.
-    if run.solution is None and not problem.extras:
+    # Annealing mends an overload soonest. Among large clusters, least loads and rules more often call for other sites.
+    sites_first = bool(problem.extras) and has_large_clusters(problem, len(sites))
+    if run.solution is None and not sites_first:
         repair(run, search, plan)
     if run.solution is None:
         search.choose_sites(plan, _in_need(plan), careful=False)
-    if run.solution is None and problem.extras:
+    if run.solution is None and sites_first:
         repair(run, search, plan)
     if run.solution is None and _only_sizes_matter(problem) and not run.over:
         plan = construction.pack_tightly(problem, construction.largest_sites(problem, run.rules.most, plan.sites))
