@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .data import presenter as _presenter
 from .data.errors import InfeasibleError, InputError, InputWarning, NoSolutionError, PMedianError, VerificationError
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ _HOMES = {
     "solve": ".runners.engine.solve",
     "verify": ".runners.verification.verify",
 }
+_presenter.load = lambda: import_module(".runners.outputs.views", __name__)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,15 +6,22 @@ import re
 import warnings
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import presenter
 from .arrays import Floats, Ints
 from .errors import InputError, InputWarning, name_some
 from .kinds import KINDS
 from .runtime.files import write_text
 from .solution import Certificate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from .problem import Problem
 
 # Version 2 is written only where it is needed, so that an older release refuses just what it would misjudge.
 FORMAT_VERSIONS = (1, 2)
@@ -62,6 +69,24 @@ class Result:
     def __repr__(self) -> str:
         proved = "" if self.gap is None else f", lower bound {self.lower_bound:.10g}, gap {self.gap:.4%}"
         return f"<Result: {self.problem}, p = {self.p}, {self.status}, objective {self.objective:.10g}{proved}>"
+
+    def _repr_html_(self) -> str:
+        return presenter.load().as_html(self)
+
+    def sites_frame(self, problem: "Problem", *, within: Any = None) -> "DataFrame":
+        """A pandas frame with a row for each site to open, keep or close. docs/outputs.md lists the columns.
+
+        `within` gives one or more distances, and adds the demand that each site serves within them.
+        """
+        return presenter.load().sites_frame(self, problem, within)
+
+    def clients_frame(self, problem: "Problem") -> "DataFrame":
+        """A pandas frame with a row for each client, in input order: its site, distance, weight and cost."""
+        return presenter.load().clients_frame(self, problem)
+
+    def plot(self, problem: "Problem", path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The map, as a Matplotlib figure that a notebook shows. `path` also saves it, as .png or .svg."""
+        return presenter.load().plot(self, problem, path)
 
     @property
     def format_version(self) -> int:

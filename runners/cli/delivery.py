@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from ..outputs.plan import Plan
 
 # In the order of writing: the result file first, since the others can be made from it.
-OUT_SUFFIXES = (".json", ".csv", ".geojson", ".gpkg", ".html")
+OUT_SUFFIXES = (".json", ".csv", ".geojson", ".gpkg", ".xlsx", ".html")
+# Rough times for a million clients, to say ahead when writing will run well past a time limit.
+SECONDS_PER_MILLION = {".csv": 6, ".geojson": 12, ".gpkg": 20, ".xlsx": 60, ".html": 10, ".png": 4, ".svg": 4}
+NOTICED_SECONDS = 1.0
 HINT = "To keep the result and get its report with a map, add: --out result.json --out report.html"
 
 
@@ -42,7 +45,7 @@ class Delivery:
         self.paths += filter(None, (outputs.out_sites, outputs.plot))
         check_outputs(self.paths, inputs)
 
-    def prepare(self, problem: "Problem") -> None:
+    def prepare(self, problem: "Problem", time_limit: float | None = None) -> None:
         """Refuse what this problem cannot give, and load now what would otherwise delay the end of the run."""
         suffixes = {path.suffix.lower(): path for path in self.paths}
         if ".gpkg" in suffixes:
@@ -54,6 +57,10 @@ class Delivery:
             _check_positions(problem, suffixes[".geojson"])
         if suffixes.keys() & {".html", *PLOT_SUFFIXES}:
             import_module("matplotlib.figure")
+        seconds = sum(SECONDS_PER_MILLION.get(path.suffix.lower(), 0) for path in self.paths) * problem.n_clients / 1e6
+        if time_limit is not None and seconds >= NOTICED_SECONDS:
+            files = f"writing the files for {problem.n_clients:,} clients comes after it"
+            complain("note", f"--time-limit bounds the search; {files}, and takes roughly {seconds:.0f} s more")
         if problem.notes and not self.quiet:
             say("\n".join(map(printable, problem.notes)) + "\n")
 
@@ -79,7 +86,7 @@ class Delivery:
         return True
 
     def _write(self, plan: "Plan", path: Path) -> None:
-        from ..outputs import assignments, charts, geopackage, report
+        from ..outputs import assignments, charts, geopackage, workbook
 
         match path.suffix.lower():
             case ".json":
@@ -92,8 +99,12 @@ class Delivery:
                 assignments.write_geojson(plan, path)
             case ".gpkg":
                 geopackage.write_geopackage(plan, path)
+            case ".xlsx":
+                workbook.write_workbook(plan, path, self.title)
             case ".html":
-                report.write_report(plan, path, self.title)
+                from ..outputs.page.report import write_report
+
+                write_report(plan, path, self.title)
             case _:
                 charts.write_plot(plan, path)
 

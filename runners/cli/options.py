@@ -82,7 +82,7 @@ class Outputs:
     """What to write of a result, and what to say about it."""
 
     out: Annotated[
-        list[Path] | None, _output("--out", "PATH", "Write .json, .csv, .geojson, .gpkg or .html. Repeatable.")
+        list[Path] | None, _output("--out", "PATH", "Write .json, .csv, .geojson, .gpkg, .xlsx or .html. Repeatable.")
     ] = None
     out_sites: Annotated[Path | None, _output("--out-sites", "PATH", "Write the table of sites as .csv.")] = None
     plot: Plot = None

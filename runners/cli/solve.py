@@ -42,7 +42,7 @@ def solve(
     from ..outputs.summary import summary
 
     problem = reading.read(file, kind)
-    delivery.prepare(problem)
+    delivery.prepare(problem, limits.time_limit)
     with stopping_when(terminal.interrupts.hold):
         result = solve(problem, p, **settings, progress=not outputs.quiet, started=terminal.started)
     delivery.deliver(problem, result, summary)

@@ -9,16 +9,27 @@ import re
 import numpy as np
 
 from ...data.build.checks import counted
-from ...data.result import relative_gap
+from ...data.result import OPTIMAL_GAP, relative_gap
 from .plan import Plan
 from .service import Service
-from .text import number, number_at_least, number_at_most, percent_at_most, printable, share_at_least, share_at_most
+from .text import (
+    number,
+    number_at_least,
+    number_at_most,
+    number_like,
+    percent_at_most,
+    printable,
+    share_at_least,
+    share_at_most,
+)
 
 STOPS = {
     "time_limit": "The search stopped at the time limit.",
     "interrupt": "The search was interrupted: this is the best result so far.",
     "memory": "The search stopped for lack of memory: this is the best result so far.",
 }
+# "None is better" is said only of a gap that is round-off, though a wider one counts as optimal.
+EXACT_GAP = 1e-12
 _WEIGHT_NOTE = re.compile(r"^Weights are from column '([^']+)'")
 _PEOPLE = re.compile(r"^pop|population|people|inhabitants|residents", re.IGNORECASE)
 
@@ -88,9 +99,9 @@ def _travel(plan: Plan) -> list[str]:
         said.append(f"The plan serves {share_at_least(plan.share(plan.served))} of {whole(plan)}.")
     if mean is not None:
         before = today.overall.mean if today else None
-        against = "" if before is None else f", against {with_unit(plan, number(before, 3))} today"
+        against = "" if before is None else f", against {with_unit(plan, number_like(before, mean))} today"
         whose = "" if plan.served.all() and (today is None or today.served.all()) else " of those served"
-        said.append(f"The mean trip{whose} is {with_unit(plan, number(mean, 3))}{against}.")
+        said.append(f"The mean trip{whose} is {with_unit(plan, number_like(mean, mean))}{against}.")
     if len(plan.cost_parts) > 1:
         parts = ", ".join(f"{name} {number(cost, 7)}" for name, cost in plan.cost_parts.items())
         said.append(f"The total cost is {number(plan.result.objective, 7)}: {parts}.")
@@ -100,7 +111,7 @@ def _travel(plan: Plan) -> list[str]:
 def guarantee(plan: Plan) -> str:
     """One sentence on how much better any other plan could be."""
     result, problem = plan.result, plan.problem
-    if result.lower_bound is None or result.gap is None:
+    if result.lower_bound is None or result.gap is None or result.gap >= 1:
         return "Nothing is proved about this plan: a much better one may exist."
     limited = problem.distances.limit < np.inf or problem.capacities is not None
     conditions = len(problem.existing) or problem.rules or result.added_rules or limited
@@ -109,7 +120,7 @@ def guarantee(plan: Plan) -> str:
     if plan.kind.finds_count:
         return _fewest_sites(plan, result.lower_bound, terms)
     rival = f"plan of {'any size' if result.free_count else counted(result.p, plan.noun)}{terms}"
-    optimal = result.status == "optimal"
+    optimal = result.gap <= EXACT_GAP
     if plan.kind.partial_cover:
         most = share_at_most(1 - result.lower_bound / plan.total_weight if plan.total_weight else 1.0)
         return f"No {rival} covers more{'' if optimal else f' than {most}'}."
@@ -118,13 +129,15 @@ def guarantee(plan: Plan) -> str:
         return f"No {rival} has a {'shorter longest trip' if optimal else f'longest trip under {least}'}."
     if optimal:
         return f"No {rival} costs less: this one is proved optimal."
+    if result.status == "optimal":
+        return f"No {rival} can save more than a further {100 * OPTIMAL_GAP:g}%: this one counts as optimal."
     return f"No {rival} can save more than a further {percent_at_most(result.gap)}."
 
 
 def _fewest_sites(plan: Plan, bound: float, terms: str) -> str:
     result = plan.result
     if plan.problem.opening_costs is not None:
-        than = "" if result.status == "optimal" else f" than {number_at_least(bound, 7)}"
+        than = "" if relative_gap(result.objective, bound) <= EXACT_GAP else f" than {number_at_least(bound, 7)}"
         return f"No cover{terms} costs less{than}."
     # The objective counts the new sites. Where the bound is a hair above a whole number, that may be round-off.
     needed = len(plan.problem.existing) + math.ceil(bound * (1 - 1e-9))

@@ -1,45 +1,53 @@
 """The pictures of a result: its map or, without positions, its demand; and the course of both bounds."""
 
 import math
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...data.build.checks import counted
 from ...data.result import OPTIMAL_GAP, Result, relative_gap
-from .figures import BOUND_COLOUR, INK, OBJECTIVE_COLOUR, literal, new_figure, save_figure
-from .maps import MOST_NAMED, draw_map
+from .answer import answer, decision, guarantee
+from .figures import BOUND_COLOUR, INK, OBJECTIVE_COLOUR, literal, new_figure, save_figure, set_heading
+from .maps.picture import draw_map
+from .maps.scene import Scene
+from .plan import Plan
 from .service import Service
-from .text import number, percent_at_most, shorten
+from .text import number, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MOST_BARS = 40
+# What fits across the narrowest map.
+HEADING_LETTERS = 100
 
-def write_plot(service: Service, path: Path) -> None:
-    """The placement as a PNG or SVG file, with the objective and the gap in its title."""
-    result = service.result
-    proof = "no bound" if result.gap is None else f"gap {percent_at_most(result.gap)}"
-    title = f"{counted(result.p, service.noun)} for {counted(service.problem.n_clients, 'client')}"
+
+def write_plot(plan: Plan, path: Path) -> None:
+    """The plan as a PNG or SVG file."""
     with new_figure() as figure:
-        draw_placement(figure, service).set_title(f"{title}: objective {number(result.objective, 7)}, {proof}")
+        draw_plan(figure, plan)
         save_figure(figure, path)
 
 
-def draw_placement(figure: "Figure", service: Service) -> "Axes":
-    return draw_map(figure, service) if service.mappable else _draw_demand(figure, service)
+def draw_plan(figure: "Figure", plan: Plan) -> "Axes":
+    """The map or, without positions, the demand of each site; under the answer and its guarantee."""
+    heading = [decision(plan), *textwrap.wrap(" ".join([*answer(plan), guarantee(plan)]), HEADING_LETTERS)]
+    return draw_map(figure, Scene(plan), heading) if plan.mappable else draw_demand(figure, plan, heading)
 
 
-def _draw_demand(figure: "Figure", service: Service) -> "Axes":
-    shown = service.busiest_first[:MOST_NAMED]
-    figure.set_size_inches(9, 1.4 + 0.25 * len(shown))
+def draw_demand(figure: "Figure", service: Service, heading: list[str]) -> "Axes":
+    shown = service.busiest_first[:MOST_BARS]
+    figure.set_size_inches(9, 1.0 + 0.2 * len(heading) + 0.25 * len(shown))
     axes = figure.subplots()
     bars = axes.barh(range(len(shown)), [service.catchments[centre].demand for centre in shown], 0.7)
     axes.bar_label(bars, fmt=number, padding=3)
     axes.set_yticks(range(len(shown)), [literal(shorten(service.labels[centre], 30)) for centre in shown], color=INK)
     which = "" if len(shown) == service.result.p else f" by the {len(shown)} busiest sites"
     axes.set(xlabel=f"Demand served{which} (the input has no positions for a map)", ylim=(len(shown) - 0.4, -0.6))
+    set_heading(axes, heading)
     axes.margins(x=0.1)
+    axes.xaxis.set_major_formatter(lambda value, _: number(value))
     axes.grid(False, axis="y")
     return axes
 

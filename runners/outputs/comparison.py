@@ -23,6 +23,7 @@ class Row:
     values: list[float | None]
     show: Callable[[float], str]
     is_share: bool = False
+    is_distance: bool = False
     #: 1 if more is better, -1 if less is, and 0 if neither.
     sense: int = -1
 
@@ -39,7 +40,8 @@ class Row:
         if self.change is None or shown[0] == shown[-1]:
             return [*shown, ""]
         if self.is_share:
-            return [*shown, f"{100 * self.change:+.1f} points"]
+            # The difference of the figures as shown, so that the row adds up.
+            return [*shown, f"{float(shown[-1].rstrip('%')) - float(shown[0].rstrip('%')):+.1f} points"]
         if self.sense and self.values[0]:
             return [*shown, f"{self.change / self.values[0]:+,.1%}"]
         return [*shown, "-+"[self.change > 0] + self.show(abs(self.change))]
@@ -47,7 +49,7 @@ class Row:
 
 def comparison(plan: Plan) -> tuple[list[str], list[Row]]:
     """The titles of the columns, and the rows."""
-    services = [*(baseline.service for baseline in plan.baselines), plan]
+    services = plan.placements
 
     def each(figure: Callable[[Service], float | None]) -> list[float | None]:
         return [value if value is not None and math.isfinite(value) else None for value in map(figure, services)]
@@ -62,13 +64,14 @@ def comparison(plan: Plan) -> tuple[list[str], list[Row]]:
         return service.cost_parts[part] if _comparable(service) or part == "opening" else math.inf
 
     shares, money = partial(Row, show=share_at_least, is_share=True, sense=1), partial(number, digits=7)
+    trips = partial(Row, show=length, is_distance=True)
     rows = [Row(f"{plan.noun.capitalize()}s", each(lambda service: service.result.p), number, sense=0)]
     if plan.kind.needs_radius or not all(service.served.all() for service in services):
         name = "Covered" if plan.kind.needs_radius else "Served"
         rows.append(shares(name, each(lambda service: service.share(service.served))))
-    rows.append(Row("Mean trip", each(lambda service: service.overall.mean), length))
-    rows.append(Row("90th percentile", each(lambda service: service.overall.percentile_90), length))
-    rows.append(Row("Longest trip", each(lambda service: service.overall.longest), length))
+    rows.append(trips("Mean trip", each(lambda service: service.overall.mean)))
+    rows.append(trips("90th percentile", each(lambda service: service.overall.percentile_90)))
+    rows.append(trips("Longest trip", each(lambda service: service.overall.longest)))
     for distance in plan.thresholds:
         rows.append(shares(f"Within {with_unit(plan, number(distance, 12))}", each(partial(share_within, distance))))
     if plan.baselines or list(plan.cost_parts) != ["travel"]:

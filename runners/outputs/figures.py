@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from ...data.runtime.files import atomic_path
 from .text import printable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 PLOT_SUFFIXES = (".png", ".svg")
@@ -51,7 +53,20 @@ def new_figure(width: float = 8.0, height: float = 5.0) -> Iterator["Figure"]:
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not support")
-        yield Figure((width, height), layout="constrained")
+        figure = Figure((width, height), layout="constrained")
+        # A notebook shows only the figures of pyplot, unless a figure offers its own picture.
+        figure._repr_png_ = partial(figure_bytes, figure, ".png")  # type: ignore[attr-defined]
+        yield figure
+
+
+def set_heading(axes: "Axes", lines: list[str]) -> None:
+    """A first line in bold, and the others under it."""
+    if lines:
+        axes.set_title(literal(lines[0]), fontsize=13, fontweight="bold", pad=10 + 12.5 * (len(lines) - 1))
+        below = "\n".join(map(literal, lines[1:]))
+        axes.annotate(
+            below, (0, 1), (0, 6), "axes fraction", "offset points", va="bottom", fontsize=9.5, linespacing=1.3
+        )
 
 
 def literal(text: object) -> str:

@@ -53,6 +53,11 @@ class Plan(Service):
     def today(self) -> Service | None:
         return self.baselines[0].service if self.baselines else None
 
+    @property
+    def placements(self) -> list[Service]:
+        """Each baseline, and then the plan."""
+        return [*(baseline.service for baseline in self.baselines), self]
+
     @cached_property
     def changes(self) -> Changes:
         if self.today is None:
@@ -73,11 +78,12 @@ class Plan(Service):
         if not (typical := self.overall.mean):
             return []
         high = self.overall.percentile_90 or typical
-        chosen = {_round_near(typical / 2), _round_near(typical), _round_near(high), _round_near(2 * typical)}
+        chosen = {round_near(typical / 2), round_near(typical), round_near(high), round_near(2 * typical)}
         return sorted(chosen - {self.result.radius})[-3:]
 
 
-def _round_near(distance: float) -> float:
+def round_near(distance: float) -> float:
+    """The nearest of 1, 2, 5, 10, 20 and so on."""
     power = math.floor(math.log10(distance))
     return min((float(f"{lead}e{power}") for lead in (1, 2, 5, 10)), key=lambda near: abs(math.log(near / distance)))
 

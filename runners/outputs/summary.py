@@ -66,10 +66,14 @@ def figures(service: Service) -> list[Figure]:
     if len(service.cost_parts) > 1:
         total = " + ".join(service.cost_parts) + " cost"
     objective = ("Objective", number(result.objective, 10), service.kind.objective or total)
+    return [objective, bound_figure(result), gap_figure(result)]
+
+
+def gap_figure(result: Result) -> Figure:
     if result.gap is None:
-        return [objective, bound_figure(result), ("Gap", "unknown", "a much better placement may exist")]
+        return "Gap", "unknown", "a much better placement may exist"
     meaning = "proved optimal" if result.status == "optimal" else "the most that any other placement could save"
-    return [objective, bound_figure(result), ("Gap", percent_at_most(result.gap), meaning)]
+    return "Gap", percent_at_most(result.gap), meaning
 
 
 def bound_figure(result: Result) -> Figure:
@@ -126,5 +130,5 @@ def _short_table(service: Service) -> str:
     if service.result.p <= MOST_ROWS:
         return text_table(*site_rows(service)) if service.result.p else ""
     shown = MOST_ROWS // 2
-    more = f"... and {service.result.p - shown:,} more. `{option('out', 'report.html')}` lists them all."
+    more = f"... and {service.result.p - shown:,} more. `{option('out_sites', 'sites.csv')}` lists them all."
     return f"{text_table(*site_rows(service, shown))}\n{more}"

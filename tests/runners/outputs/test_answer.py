@@ -44,7 +44,7 @@ def test_only_all_is_100_percent_and_only_nothing_is_0():
 
 def test_the_answer_comes_first_and_compares_with_today():
     said = words(summary(serve(towns(current=np.array([1, 2])), [0, 2], bound=11.99, within=[2, 5])))
-    assert said.startswith("Open 1 site, keep 1 and close 1. The mean trip is 1.33, against 3 today.")
+    assert said.startswith("Open 1 site, keep 1 and close 1. The mean trip is 1.33, against 3.00 today.")
     assert "No plan of 2 sites can save more than a further 0.0834%. Open Ash Keep Cedar Close Birch" in said
     assert "Within 2 44.4% 77.7% +33.3 points Within 5 100% 100% Travel cost 27 12 -55.6%" in said
     assert "Worse off 1 client, with 22.2% of the demand: Birch (+5). Better off 1 client, with 55.6%" in said

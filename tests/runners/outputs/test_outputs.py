@@ -1,9 +1,7 @@
-import base64
 import csv
 import json
 import os
 import re
-import xml.etree.ElementTree as xml
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +12,8 @@ from placements import LINE, ODD_IDS, line, serve, words
 
 from pmedian import InputError, Problem
 from pmedian.runners.outputs.assignments import write_assignments, write_geojson
-from pmedian.runners.outputs.charts import draw_placement, write_plot
-from pmedian.runners.outputs.figures import new_figure
+from pmedian.runners.outputs.charts import write_plot
 from pmedian.runners.outputs.paths import check_outputs
-from pmedian.runners.outputs.report import write_report
 from pmedian.runners.outputs.service import measure
 from pmedian.runners.outputs.summary import summary
 from pmedian.runners.outputs.text import number, percent_at_most, text_table
@@ -86,19 +82,6 @@ def test_odd_ids_stay_text_everywhere(tmp_path, make):
     write_assignments(service, tmp_path / "a.csv")
     rows = list(csv.reader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()))
     assert [row[0] for row in rows[1:]] == [ODD_IDS[0], "'=SUM(A1)", *ODD_IDS[2:]]
-
-    write_report(service, tmp_path / "a.html", "<i>$title")
-    page = (tmp_path / "a.html").read_text(encoding="utf-8")
-    assert not re.search("<script|<b>|<i>|https?:", page) and "&lt;script&gt;alert(1)" in page
-    pictures = [xml.fromstring(base64.b64decode(data)) for data in re.findall('base64,([^"]+)', page)]
-    assert len(pictures) == 2
-
-
-def test_map_keeps_its_aspect_and_stays_whole_across_the_antimeridian():
-    problem = Problem.from_points([[59, 179], [61, -179]], metric="haversine")
-    with new_figure() as figure:
-        axes = draw_placement(figure, serve(problem, [0]))
-    assert axes.get_aspect() == pytest.approx(2) and np.ptp(axes.get_xlim()) < 5
 
 
 @pytest.mark.parametrize("points", [[[1, 1]], [[0], [4]], np.random.default_rng(0).random((20_000, 3))])

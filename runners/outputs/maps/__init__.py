@@ -1,0 +1,1 @@
+"""Maps: what is on one and where, the coastlines behind it, and its picture."""

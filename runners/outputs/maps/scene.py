@@ -1,0 +1,144 @@
+"""What a plan's map shows, and where: the one source of the picture and of the page's map."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ....data.arrays import Flags, Floats, Ints
+from ....data.build.checks import counted
+from ....data.distances.metrics import EARTH_RADIUS_KM
+from ....data.distances.points import PointDistances
+from ..figures import COLOURS, OBJECTIVE_COLOUR
+from ..plan import Plan
+from ..service import Service
+from .backdrop import CREDIT, mercator, outlines
+
+# Beyond these counts, spokes and graded dots turn into a smear, and circles hide the map.
+MOST_DETAILED, MOST_CIRCLED = 4000, 150
+# Red is kept for the clients who are left out.
+CATCHMENT_COLOURS = tuple(colour for colour in COLOURS if colour != OBJECTIVE_COLOUR)
+ALERT, LAND, SEA, BORDER = "#c81e1e", "#f8f7f3", "#dce9f2", "#aab2bb"
+KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
+
+
+def known(points: Floats) -> Flags:
+    return np.isfinite(points.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Positions are on Mercator's map for latitudes and longitudes, and the input's own otherwise. NaN is unknown."""
+
+    plan: Plan
+
+    @cached_property
+    def clients(self) -> Floats:
+        return self._project(self.plan.positions[0])
+
+    def centres(self, service: Service) -> Floats:
+        return self._project(service.positions[1])
+
+    @cached_property
+    def marks(self) -> dict[str, tuple[Service, list[int]]]:
+        """The centres to open, keep and close, each with the placement that numbers them; busiest first."""
+        plan, changes = self.plan, self.plan.changes
+        marks = {"open": (plan, changes.opened), "keep": (plan, changes.kept), "close": (plan.today, changes.closed)}
+        return {action: (owner, centres) for action, (owner, centres) in marks.items() if owner and centres}
+
+    @cached_property
+    def frame(self) -> tuple[Floats, Floats]:
+        """The low and the high corner of a box that holds everything, with a margin, and is not too thin."""
+        points = np.vstack([self.clients, *map(self.centres, self.plan.placements)])
+        points = points[known(points)]
+        middle, extent = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
+        longest = max(extent.max(), 1e-9 * np.abs(middle).max()) if extent.any() else 1.0
+        extent = np.maximum(extent, np.array([0.8, 0.4]) * longest) + 0.12 * longest
+        return middle - extent / 2, middle + extent / 2
+
+    @cached_property
+    def land(self) -> list[Floats]:
+        return outlines(*self.frame) if self.plan.problem.geographic else []
+
+    @cached_property
+    def dot_sizes(self) -> Floats:
+        """The diameter of each client's dot, in points: by weight, unless there are too many to tell."""
+        weights = self.plan.problem.weights
+        size = float(np.clip(190 / math.sqrt(len(weights)), 1.3, 8))
+        if len(weights) > MOST_DETAILED or not weights.any():
+            return np.full(len(weights), size)
+        return size * np.sqrt(np.clip(0.35 + 0.65 * weights / weights.mean(), 0, 25))
+
+    def colours(self, service: Service) -> Ints:
+        """A colour for each centre, unlike its neighbours'. A site has the same colour today as in the plan."""
+        if service is self.plan:
+            return self._plan_colours
+        lasting = dict(zip(self.plan.ids, self._plan_colours.tolist(), strict=True))
+        return self._choose_colours(service, [lasting.get(name, -1) for name in service.ids])
+
+    def circles(self, service: Service) -> list[Floats]:
+        """The reach of each site, where that is a circle on the ground."""
+        radius, distances = service.result.radius, service.problem.distances
+        if not radius or service.result.p > MOST_CIRCLED or not isinstance(distances, PointDistances):
+            return []
+        centres, bearings = service.positions[1], np.linspace(0, 2 * np.pi, 91)
+        centres, geographic = centres[known(centres)], service.problem.geographic
+        if distances.metric == "euclidean" and distances.clients.shape[1] <= 2 and not geographic:
+            return [centre + radius * np.column_stack([np.sin(bearings), np.cos(bearings)]) for centre in centres]
+        if distances.metric != "haversine":
+            return []
+        arc = radius / KM_PER_DEGREE
+        flat = (centre for centre in self._unwrapped(centres) if abs(centre[1]) + arc < 90)
+        return [mercator(_small_circle(centre, arc, bearings)) for centre in flat]
+
+    @cached_property
+    def remarks(self) -> list[str]:
+        """What the map leaves out, and whose outlines it draws."""
+        distances, remarks = self.plan.problem.distances, []
+        if isinstance(distances, PointDistances) and distances.clients.shape[1] > 2:
+            remarks.append(f"Two of {distances.clients.shape[1]} dimensions")
+        for points, noun in zip(self.plan.positions, ("client", self.plan.noun), strict=True):
+            if unknown := int((~known(points)).sum()):
+                remarks.append(f"Not shown: {counted(unknown, noun)} without a position")
+        return remarks + [CREDIT] * bool(self.land)
+
+    @cached_property
+    def _plan_colours(self) -> Ints:
+        return self._choose_colours(self.plan, [-1] * self.plan.result.p)
+
+    def _choose_colours(self, service: Service, colours: list[int]) -> Ints:
+        """Give each centre that has no colour yet the one whose nearest other use is farthest away."""
+        if not (count := len(colours)):
+            return np.empty(0, np.int64)
+        shown = known(self.clients) & service.served
+        assignment, palette = service.result.assignment[shown], range(len(CATCHMENT_COLOURS))
+        sizes = np.maximum(np.bincount(assignment, minlength=count), 1)
+        middles = np.column_stack([np.bincount(assignment, axis, count) / sizes for axis in self.clients[shown].T])
+        for centre, near in enumerate(cKDTree(middles).query(middles, range(1, min(count, 24) + 1))[1].tolist()):
+            if colours[centre] < 0:
+                taken = [colours[other] for other in near] + list(reversed(palette))
+                colours[centre] = max(palette, key=taken.index)
+        return np.array(colours)
+
+    @cached_property
+    def _crosses_antimeridian(self) -> bool:
+        """Whether longitudes from 0 to 360 make the map much narrower."""
+        points = np.vstack([self.plan.positions[0], *(service.positions[1] for service in self.plan.placements)])
+        longitudes = points[known(points), 0]
+        return bool(np.ptp(longitudes % 360) < np.ptp(longitudes) - 90)
+
+    def _unwrapped(self, points: Floats) -> Floats:
+        return np.column_stack([points[:, 0] % 360, points[:, 1]]) if self._crosses_antimeridian else points
+
+    def _project(self, points: Floats) -> Floats:
+        return mercator(self._unwrapped(points)) if self.plan.problem.geographic else points
+
+
+def _small_circle(centre: Floats, degrees: float, bearings: Floats) -> Floats:
+    """The longitudes and latitudes at this arc from the centre."""
+    latitude, arc = math.radians(centre[1]), math.radians(degrees)
+    sines = math.sin(latitude) * math.cos(arc) + math.cos(latitude) * math.sin(arc) * np.cos(bearings)
+    east = np.arctan2(np.sin(bearings) * math.sin(arc) * math.cos(latitude), math.cos(arc) - math.sin(latitude) * sines)
+    return np.column_stack([centre[0] + np.degrees(east), np.degrees(np.arcsin(sines))])

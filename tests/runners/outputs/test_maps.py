@@ -1,0 +1,68 @@
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib.path import Path
+from matplotlib.transforms import Bbox
+from placements import ODD_IDS, line, serve
+
+from pmedian import Problem
+from pmedian.runners.outputs.charts import draw_plan, write_plot
+from pmedian.runners.outputs.figures import new_figure
+from pmedian.runners.outputs.maps.backdrop import mercator, outlines
+from pmedian.runners.outputs.maps.scene import Scene
+from pmedian.runners.outputs.page.report import write_report
+
+
+@pytest.mark.parametrize(
+    ("place", "on_land"),
+    [
+        ((-3.7, 40.4), True),
+        ((-5, 45), False),
+        ((183, 67), True),
+        ((183, 60), False),
+        ((40, -80), True),
+        ((51, 42), False),
+    ],
+)
+def test_the_backdrop_knows_land_from_sea(place, on_land):
+    point = mercator(np.array(place, float))
+    assert any(Path(ring).contains_point(point) for ring in outlines(point - 5, point + 5)) == on_land
+
+
+def test_a_map_stays_whole_across_the_antimeridian_and_its_circles_are_true():
+    problem = Problem.from_points([[59, 179], [61, -179]], metric="haversine")
+    scene = Scene(serve(problem, [0], "mclp", radius=float(problem.costs(np.array([1]), np.array([0]))[0, 0])))
+    assert np.ptp(scene.frame, axis=0)[0] < 5
+    assert np.linalg.norm(scene.circles(scene.plan)[0] - scene.clients[1], axis=1).min() < 0.2
+
+
+def test_names_cover_neither_each_other_nor_a_marker():
+    points = np.random.default_rng(0).normal(size=(200, 2)) ** 3
+    plan = serve(Problem.from_points(points, client_ids=[f"Village {k}" for k in range(200)]), np.arange(40))
+    with new_figure() as figure:
+        axes = draw_plan(figure, plan)
+        figure.draw_without_rendering()
+        names = [text.get_window_extent() for text in axes.texts if text.get_text().startswith("Village")]
+    markers = [Bbox([at - 4, at + 4]) for at in axes.transData.transform(points[:40])]
+    assert len(names) >= 15 and not any(first.overlaps(second) for first, second in combinations(names, 2))
+    assert not any(name.count_overlaps(markers) for name in names)
+
+
+def test_the_uncovered_and_the_sites_to_close_are_marked():
+    with new_figure() as figure:
+        axes = draw_plan(figure, serve(replace(line(), current=np.array([1])), [0], "mclp", radius=5))
+    marked = {series.get_label(): series.get_xydata().tolist() for series in axes.lines}
+    assert (marked["Open"], marked["Close"], marked["Uncovered"]) == ([[0, 0]], [[3, 4]], [[100, 0], [100, 2]])
+
+
+@pytest.mark.parametrize("sites", [[], [0, 1, 2]])
+@pytest.mark.parametrize("make", [line, lambda: Problem.from_matrix(1 - np.eye(4))])
+def test_any_number_of_sites_with_odd_names_can_be_drawn(tmp_path, make, sites):
+    terms = {"opening_costs": np.ones(4), "unserved_costs": np.full(4, 0.5), "current": np.array([3])}
+    plan = serve(replace(make(), client_ids=ODD_IDS, site_ids=ODD_IDS, **terms), sites, free=True)
+    write_plot(plan, tmp_path / "a.svg")
+    write_report(plan, tmp_path / "a.html", "t")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "Unserved" in page and ODD_IDS[0] not in page and "&lt;script&gt;alert(1)" in page
