@@ -38,4 +38,5 @@ def place_labels(
 
 
 def _overlaps(boxes: Floats, others: Floats) -> np.ndarray:
-    return ((boxes[:, None, :2] < others[:, 2:]) & (boxes[:, None, 2:] > others[:, :2])).all(axis=2)
+    along = (boxes[:, None, :2] < others[:, 2:]) & (boxes[:, None, 2:] > others[:, :2])
+    return along[..., 0] & along[..., 1]

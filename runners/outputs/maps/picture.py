@@ -100,7 +100,7 @@ def _draw_centres(axes: "Axes", scene: Scene) -> float:
     count = scene.plan.result.p
     size = float(np.clip(70 / math.sqrt(count or 1), 3.2 if count < 3000 else 1.5, 9))
     for action, (owner, centres) in scene.marks.items():
-        style = _MARKERS[action] | {"markersize": size * (0.8 if action == "close" else 1), "mew": size / 7}
+        style: dict[str, Any] = {"ms": size * (0.8 if action == "close" else 1), "mew": size / 7, **_MARKERS[action]}
         axes.plot(*scene.centres(owner)[centres].T, linestyle="", label=action.capitalize(), zorder=3, **style)
     return size
 
@@ -136,8 +136,8 @@ def _name_centres(axes: "Axes", scene: Scene, marker_size: float, reserved: list
     names += _far_end(scene.plan, scene.clients)
     halo = [withStroke(linewidth=2.5, foreground="white")]
     style: dict[str, Any] = {"fontsize": NAME_SIZE, "ha": "center", "va": "center", "path_effects": halo, "zorder": 5}
-    texts = [axes.text(*at, literal(shorten(printable(name), 28)), color=ink, **style) for name, at, ink in names]
-    sizes = [text.get_window_extent().size * 72 / axes.figure.dpi + 2 for text in texts]
+    texts = [axes.text(x, y, literal(shorten(printable(name), 28)), color=ink, **style) for name, (x, y), ink in names]
+    sizes = [np.array(text.get_window_extent().size) * 72 / axes.figure.dpi + 2 for text in texts]
     anchors = _in_points(axes, np.array([position for _, position, _ in names]))
     taken = np.vstack([boxes_around(anchors, marker_size), *reserved])
     frame = _in_points(axes, np.array(scene.frame)).ravel()
