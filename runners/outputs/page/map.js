@@ -109,7 +109,7 @@
   function drawNames(names, markers, size) {
     const corner = byId("scale").offsetWidth + 16;
     const taken = markers.map(([x, y]) => [x - size / 2, y - size / 2, x + size / 2, y + size / 2]);
-    taken.push([0, height - 34, corner, height], [width - 46, 0, width, 120]);
+    taken.push([0, height - 34, corner, height]);
     const sides = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
     const fontSize = width < 500 ? 10.5 : 12.5;
     Object.assign(pen, { font: `500 ${fontSize}px system-ui, sans-serif`, textAlign: "center", textBaseline: "middle" });

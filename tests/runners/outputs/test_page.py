@@ -1,5 +1,6 @@
 """The report in a real browser."""
 
+import os
 import shutil
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,7 +24,9 @@ def browser():
     if not (program := next(filter(None, map(shutil.which, BROWSERS)), None)):
         pytest.skip(f"no browser is installed: none of {', '.join(BROWSERS)} is on PATH")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
+        # Chromium's sandbox refuses to start as root.
+        as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+        yield playwright.chromium.launch(executable_path=program, args=FLAGS, chromium_sandbox=not as_root)
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +42,7 @@ def odd(tmp_path_factory):
 def visit(browser, path, **options):
     """The open page. Afterwards: it raised no error, opened no dialog and asked for no other file."""
     page, faults = browser.new_page(**{"viewport": {"width": 1000, "height": 1200}} | options), []
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
