@@ -9,6 +9,7 @@ import re
 import numpy as np
 
 from ...data.build.checks import counted
+from ...data.distances.continuous import client_points
 from ...data.result import OPTIMAL_GAP, relative_gap
 from .plan import Plan
 from .service import Service
@@ -53,7 +54,11 @@ def with_unit(service: Service, figure: str) -> str:
 
 def decision(plan: Plan) -> str:
     """What to do, as in "Open 3 sites, keep 5 and close 1"."""
+    if plan.kind.squared:
+        return f"Form {counted(plan.result.p, 'cluster')}"
     changes = plan.changes
+    if plan.sites is None and changes.closed:
+        return f"Move {len(changes.closed):,} of today's {counted(plan.result.p, 'centre')}"
     steps = [("open", len(changes.opened)), ("keep", len(changes.kept)), ("close", len(changes.closed))]
     steps = [(verb, count) for verb, count in steps if count]
     if not steps:
@@ -67,7 +72,10 @@ def decision(plan: Plan) -> str:
 def answer(plan: Plan) -> list[str]:
     """What the plan achieves."""
     kind, apart = plan.kind, plan.distinct_centres
-    said = _coverage(plan) if kind.needs_radius else _longest_trip(plan) if kind.longest_trip else _travel(plan)
+    if kind.covering:
+        said = _longest_trip(plan) if kind.longest_trip else _coverage(plan)
+    else:
+        said = _scatter(plan) if kind.squared else _travel(plan)
     if apart < plan.result.p:
         said.append(f"The {plan.noun}s stand at only {counted(apart, 'distinct point')}.")
     return said
@@ -91,6 +99,16 @@ def _longest_trip(plan: Plan) -> list[str]:
     if plan.today and plan.today.served.all():
         said += f" Today it is {with_unit(plan, number_at_most(plan.today.trips.max()))}."
     return [said]
+
+
+def _scatter(plan: Plan) -> list[str]:
+    points, weights = client_points(plan.problem, plan.result.problem), plan.problem.weights
+    against = f", against {number(plan.today.objective, 7)} today" if plan.today else ""
+    said = [f"The sum of squares is {number(plan.result.objective, 7)}{against}."]
+    total = float(weights @ ((points - np.average(points, 0, weights)) ** 2).sum(axis=1)) if weights.any() else 0.0
+    if total > plan.result.objective:
+        said.append(f"The clusters explain {share_at_least(1 - plan.result.objective / total)} of the variance.")
+    return said
 
 
 def _travel(plan: Plan) -> list[str]:
@@ -152,7 +170,7 @@ def caveats(plan: Plan) -> list[str]:
     given = plan.baselines[-1] if plan.baselines and plan.baselines[-1].certified else None
     if given and (cost := given.service.objective) < math.inf:
         saving = relative_gap(cost, result.objective)
-        better = f"The plan improves on the given solution's objective by {number_at_least(100 * saving, 3)}%"
+        better = f"The plan improves on the given solution's objective by {number(100 * saving, 3)}%"
         verdict = better if saving > 1e-12 else "The plan is no better than the given solution"
         if result.lower_bound is not None:
             most = percent_at_most(relative_gap(cost, result.lower_bound))

@@ -12,7 +12,7 @@ from ...data.build.checks import counted
 from .answer import whole, with_unit
 from .plan import Plan, farther
 from .service import Service
-from .text import listed, number, number_like, share_at_least
+from .text import listed, number, number_like, share_at_least, shorten
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,14 @@ def comparison(plan: Plan) -> tuple[list[str], list[Row]]:
     if plan.kind.needs_radius or not all(service.served.all() for service in services):
         name = "Covered" if plan.kind.needs_radius else "Served"
         rows.append(shares(name, each(lambda service: service.share(service.served))))
-    rows.append(trips("Mean trip", each(lambda service: service.overall.mean)))
+    rows.append(trips(f"Mean {plan.trip_noun}", each(lambda service: service.overall.mean)))
     rows.append(trips("90th percentile", each(lambda service: service.overall.percentile_90)))
-    rows.append(trips("Longest trip", each(lambda service: service.overall.longest)))
+    rows.append(trips(f"Longest {plan.trip_noun}", each(lambda service: service.overall.longest)))
     for distance in plan.thresholds:
         rows.append(shares(f"Within {with_unit(plan, number(distance, 12))}", each(partial(share_within, distance))))
-    if plan.baselines or list(plan.cost_parts) != ["travel"]:
+    if plan.kind.squared:
+        rows.append(Row("Sum of squares", each(lambda service: service.objective), money))
+    elif plan.baselines or list(plan.cost_parts) != ["travel"]:
         rows += [Row(f"{part.capitalize()} cost", each(partial(cost, part)), money) for part in plan.cost_parts]
     if len(plan.cost_parts) > 1:
         rows.append(Row("Total cost", each(lambda service: service.objective), money))
@@ -87,7 +89,7 @@ def _comparable(service: Service) -> bool:
     return service.objective < math.inf
 
 
-def who_is_affected(plan: Plan, most: int) -> list[tuple[str, str]]:
+def who_is_affected(plan: Plan, most: int, name_losers: bool = True) -> list[tuple[str, str]]:
     """A heading and a sentence for those left out, worse off and better off, with up to `most` names."""
     found, today = [], plan.today
     if not plan.served.all():
@@ -98,9 +100,33 @@ def who_is_affected(plan: Plan, most: int) -> list[tuple[str, str]]:
     if today is not None:
         losers, winners = farther(plan, today), farther(today, plan)
         losses = [f"{plan.client_labels[client]} ({_loss(plan, today, client)})" for client in losers[:most]]
-        worse = f"{_group(plan, losers)}: {listed(losses, most, len(losers))}." if losses else "Nobody."
+        names = f": {listed(losses, most, len(losers))}" if name_losers else ""
+        worse = f"{_group(plan, losers)}{names}." if losses else "Nobody."
         found += [("Worse off", worse), ("Better off", f"{_group(plan, winners)}." if len(winners) else "Nobody.")]
     return found
+
+
+def loser_rows(plan: Plan, most: int) -> list[list[str]]:
+    """Those who lose most: each one's name, its weight if weights differ, and its trip today and in the plan."""
+    if (today := plan.today) is None:
+        return []
+    return [
+        [
+            shorten(plan.client_labels[client], 60),
+            *[number(plan.problem.weights[client], 7)] * plan.weighted,
+            *(_trip(service, client, plan.overall.mean or 0.0) for service in (today, plan)),
+        ]
+        for client in farther(plan, today)[:most]
+    ]
+
+
+def _trip(service: Service, client: int, typical: float) -> str:
+    if service.trips[client] == math.inf:
+        return service.left_out
+    length = with_unit(service, number_like(service.trips[client], typical))
+    if not service.served[client]:
+        return f"{length}, {service.left_out}"
+    return f"{length} to {shorten(service.labels[service.result.assignment[client]], 60)}"
 
 
 def _group(plan: Plan, clients: Ints) -> str:

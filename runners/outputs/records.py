@@ -36,7 +36,7 @@ def client_columns(plan: Plan) -> Columns:
 
 def client_table(plan: Plan) -> Columns:
     centres = plan.result.centres
-    return client_columns(plan) | ({} if centres is None else _coordinates(centres[plan.result.assignment]))
+    return client_columns(plan) | ({} if centres is None else _coordinates(plan, centres[plan.result.assignment]))
 
 
 def centre_columns(service: Service) -> Columns:
@@ -74,14 +74,16 @@ def site_table(plan: Plan) -> Columns:
 
 def _positions(service: Service) -> Columns:
     if service.result.centres is not None:
-        return _coordinates(service.result.centres)
+        return _coordinates(service, service.result.centres)
     if service.problem.site_positions is None:
         return {}
     names = ("longitude", "latitude") if service.problem.geographic else ("x", "y")
     return dict(zip(names, map(_finite, service.positions[1].T), strict=True))
 
 
-def _coordinates(centres: Floats) -> Columns:
+def _coordinates(service: Service, centres: Floats) -> Columns:
+    if service.globe is not None:
+        return {"centre_latitude": centres[:, 0].tolist(), "centre_longitude": centres[:, 1].tolist()}
     return {f"centre_{k}": axis.tolist() for k, axis in enumerate(centres.T, 1)}
 
 

@@ -81,6 +81,17 @@ class Service:
     def noun(self) -> str:
         return "centre" if self.result.medians is None else "site"
 
+    @property
+    def trip_noun(self) -> str:
+        """Nobody travels to the centre of a cluster."""
+        return "distance" if self.kind.squared else "trip"
+
+    @property
+    def globe(self) -> PointDistances | None:
+        """The problem's distances, if they are great circles."""
+        distances = self.problem.distances
+        return distances if isinstance(distances, PointDistances) and distances.metric == "haversine" else None
+
     @cached_property
     def ids(self) -> list[str]:
         return numbered(self.result.p) if self.result.medians is None else self.result.medians
@@ -113,6 +124,8 @@ class Service:
         problem, result, clients = self.problem, self.result, np.flatnonzero(self.served)
         if self.sites is None:
             assert result.centres is not None
+            if (globe := self.globe) is not None:
+                return globe.with_sites(np.ascontiguousarray(result.centres)).paired(clients, result.assignment)
             return np.linalg.norm(client_points(problem, result.problem) - result.centres[result.assignment], axis=1)
         distances = np.full(problem.n_clients, np.nan)
         if len(clients):
@@ -195,6 +208,9 @@ class Service:
     def positions(self) -> tuple[Floats, Floats]:
         """Where the clients and the centres are on a map; NaN where that is unknown."""
         problem, centres = self.problem, self.result.centres
+        if centres is not None and problem.geographic and problem.client_positions is not None:
+            # A centre is a latitude and a longitude, and a position the reverse.
+            return problem.client_positions, centres[:, ::-1]
         if centres is not None:
             return _flatten(client_points(problem, self.result.problem)), _flatten(centres)
         clients, sites = problem.client_positions, problem.site_positions

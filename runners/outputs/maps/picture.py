@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 MOST_NAMED = 60
 WIDTH, NAME_SIZE = 9.0, 8.5
 _MARKERS: dict[str, dict[str, Any]] = {
-    "open": {"marker": "o", "color": INK, "markeredgecolor": "white"},
-    "keep": {"marker": "s", "color": INK, "markeredgecolor": "white"},
-    "close": {"marker": "s", "color": "white", "markeredgecolor": INK},
+    "open": {"marker": "o", "color": INK, "markeredgecolor": "white", "zorder": 3.1},
+    "keep": {"marker": "s", "color": INK, "markeredgecolor": "white", "zorder": 3.1},
+    # A site that closes must not hide the one that opens next door.
+    "close": {"marker": "s", "color": "white", "markeredgecolor": INK, "zorder": 3},
 }
 
 
@@ -38,6 +39,10 @@ def draw_map(figure: "Figure", scene: Scene, heading: list[str]) -> "Axes":
     if plan.problem.geographic:
         axes.set(xticks=[], yticks=[], facecolor=SEA if scene.land else LAND)
         axes.spines[:].set(visible=True, color=BORDER)
+    else:
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda value, _: number(value, 9))
+        axes.locator_params(nbins=6)
     axes.set_xlabel(". ".join(scene.remarks), loc="right", fontsize=7.5, color=MUTED)
     marker_size = _draw_centres(axes, scene)
     _draw_left_out(axes, scene)
@@ -101,7 +106,7 @@ def _draw_centres(axes: "Axes", scene: Scene) -> float:
     size = float(np.clip(70 / math.sqrt(count or 1), 3.2 if count < 3000 else 1.5, 9))
     for action, (owner, centres) in scene.marks.items():
         style: dict[str, Any] = {"ms": size * (0.8 if action == "close" else 1), "mew": size / 7, **_MARKERS[action]}
-        axes.plot(*scene.centres(owner)[centres].T, linestyle="", label=action.capitalize(), zorder=3, **style)
+        axes.plot(*scene.centres(owner)[centres].T, linestyle="", label=action.capitalize(), **style)
     return size
 
 

@@ -87,7 +87,7 @@ class Scene:
         centres, geographic = centres[known(centres)], service.problem.geographic
         if distances.metric == "euclidean" and distances.clients.shape[1] <= 2 and not geographic:
             return [centre + radius * np.column_stack([np.sin(bearings), np.cos(bearings)]) for centre in centres]
-        if distances.metric != "haversine":
+        if service.globe is None:
             return []
         arc = radius / KM_PER_DEGREE
         flat = (centre for centre in self._unwrapped(centres) if abs(centre[1]) + arc < 90)

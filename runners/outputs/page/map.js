@@ -7,7 +7,7 @@
   const SITE_REACH = 16, CLIENT_REACH = 9, TAP_SLACK = 6; // pixels
   const MOST_NAMES = 60, MOST_SPOKES = 3000;
   const MOST_WITHOUT_WEBGL = 8000;
-  const PIXELS_PER_POINT = 4 / 3, USUAL_WIDTH = 900;
+  const PIXELS_PER_POINT = 4 / 3, USUAL_EXTENT = 1000;
 
   const byId = (id) => document.getElementById(id);
   const all = (selector) => document.querySelectorAll(selector);
@@ -27,7 +27,9 @@
     return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
   }
 
-  const dotSize = (client) => clients.size[client] * PIXELS_PER_POINT * Math.min(1, 0.15 + width / USUAL_WIDTH);
+  // Dots shrink with the map's longer side, as it is drawn while everything shows.
+  const extent = () => Math.max(...data.size) * Math.min(width / data.size[0], height / data.size[1]);
+  const dotSize = (client) => clients.size[client] * PIXELS_PER_POINT * Math.min(1, 0.1 + extent() / USUAL_EXTENT);
   const colourOf = (site) => (site < 0 ? colours.alert : data.palette[view.sites.colour[site]]);
   const stepsPerPixel = () => (range[1] - range[0]) / width;
   const pixel = (points, k) =>
@@ -154,7 +156,7 @@
       .map((site) => ({ site, at: pixel(sites, site), name: sites.name[site], action: sites.action[site] }))
       .filter(({ at: [x, y] }) => x >= 0 && x <= width && y >= 0 && y <= height);
     const size = Math.max(2.5, Math.min(width < 500 ? 10 : 13, width / 9 / Math.sqrt(seen.length)));
-    for (const { site, at, action } of seen) {
+    for (const { site, at, action } of [...seen].reverse()) {
       const [fill, edge] = action === "close" ? ["#fff", colours.ink] : [colours.ink, "#fff"];
       mark(at, size * (site === chosen ? 1.4 : action === "close" ? 0.8 : 1), action === "open", fill, edge);
     }

@@ -12,7 +12,7 @@ from ....data.wording import option
 from ..answer import answer, caveats, decision, guarantee, whole
 from ..binding_rules import rule_sentences
 from ..charts import draw_convergence, draw_demand
-from ..comparison import Row, comparison, who_is_affected
+from ..comparison import Row, comparison, loser_rows, who_is_affected
 from ..figures import figure_bytes, new_figure
 from ..maps.picture import draw_map
 from ..maps.scene import Scene, known
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Longer lists are for a spreadsheet.
-MOST_ROWS, MOST_NAMES, MOST_CLIENTS, MOST_RULES = 2000, 60, 10, 30
+MOST_ROWS, MOST_NAMES, MOST_CLIENTS, MOST_RULES = 2000, 24, 10, 30
+# Beyond this gap the guarantee says little, and is not shown in the colour of good news.
+WEAK_GAP = 0.05
 _MEDIA_TYPES = {".png": "image/png", ".svg": "image/svg+xml"}
 
 
@@ -39,14 +41,17 @@ def write_report(plan: Plan, path: Path, title: str) -> None:
         decision=decision(plan),
         answer=answer(plan),
         guarantee=guarantee(plan),
+        weak=plan.result.gap is None or plan.result.gap > WEAK_GAP,
         caveats=caveats(plan),
         key_rows=_key_rows(plan, rows),
         actions=actions(plan),
         most_names=MOST_NAMES,
+        most_rows=MOST_ROWS,
         columns=columns,
         rows=rows,
         whole=whole(plan),
-        affected=who_is_affected(plan, MOST_CLIENTS),
+        affected=who_is_affected(plan, MOST_CLIENTS, name_losers=False),
+        losers=loser_rows(plan, MOST_CLIENTS),
         rules=rule_sentences(plan, MOST_RULES),
         header=header,
         sites=list(zip(plan.busiest_first, sites, strict=False)),
@@ -62,8 +67,9 @@ def write_report(plan: Plan, path: Path, title: str) -> None:
 def _key_rows(plan: Plan, rows: list[Row]) -> list[Row]:
     """The four figures that matter most for this kind of problem."""
     shares = [row.name for row in rows if row.name.startswith("Within")]
-    trips = ["Longest trip", "Mean trip"] if plan.kind.longest_trip else ["Mean trip", "Longest trip"]
-    order = [rows[0].name, "Total cost", "Covered", "Served", *trips, *shares[len(shares) // 2 :], "90th percentile"]
+    trips = [f"Mean {plan.trip_noun}", f"Longest {plan.trip_noun}"][:: -1 if plan.kind.longest_trip else 1]
+    totals = ["Total cost", "Sum of squares", "Covered", "Served"]
+    order = [rows[0].name, *totals, *trips, *shares[len(shares) // 2 :], "90th percentile"]
     by_name = {row.name: row for row in rows}
     return [by_name[name] for name in order if name in by_name][:4]
 

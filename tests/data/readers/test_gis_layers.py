@@ -70,7 +70,8 @@ def test_a_geopackage_of_areas_and_a_shapefile_give_the_objective_of_csv(tmp_pat
     monkeypatch.chdir(tmp_path)
     save(layer(WARDS, True), tmp_path / "wards.gpkg"), save(layer(PLOTS), tmp_path / "plots.shp")
     WARDS.to_csv("wards.csv", index=False), PLOTS.to_csv("plots.csv", index=False)
-    assert run("solve wards.gpkg --sites plots.shp -p 2 --out gis.json --out plan.gpkg") == 0
+    for_people = "--out plan.html --out plan.xlsx"
+    assert run(f"solve wards.gpkg --sites plots.shp -p 2 --out gis.json --out plan.gpkg {for_people}") == 0
     assert run("solve wards.csv --sites plots.csv -p 2 --out csv.json") == 0
     assert run("verify wards.gpkg gis.json") == 0
     gis, csv = pmedian.Result.load("gis.json"), pmedian.Result.load("csv.json")
@@ -79,6 +80,10 @@ def test_a_geopackage_of_areas_and_a_shapefile_give_the_objective_of_csv(tmp_pat
     assert (sites.crs, sites.site.tolist(), clients.client.tolist()) == (27700, gis.medians, WARDS.name.tolist())
     assert clients.geometry.x.tolist() == WARDS.x.tolist()
     assert clients.cost.sum() == pytest.approx(gis.objective)
+    book = pd.read_excel("plan.xlsx", None, index_col=0, engine="openpyxl")
+    page = (tmp_path / "plan.html").read_text(encoding="utf-8")
+    assert book["Summary"].loc["Objective"].iloc[0] == pytest.approx(csv.objective) == book["Clients"].cost.sum()
+    assert "<h1>Open 2 sites</h1>" in page and all(f"<li>{site}</li>" in page for site in csv.medians)
 
 
 @pytest.mark.parametrize("flags", ["--metric haversine", "--problem mwp", "--unserved-cost 2000 --current Dale"])

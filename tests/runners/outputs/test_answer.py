@@ -11,6 +11,7 @@ from placements import line, serve, words
 from small_problems import SHAPES
 
 import pmedian
+from pmedian import Problem
 from pmedian.data.rule_rows import Rule
 from pmedian.runners.outputs.answer import guarantee, whole
 from pmedian.runners.outputs.assignments import write_assignments, write_geojson, write_sites
@@ -86,17 +87,26 @@ def test_the_tables_add_up_to_the_objective_under_any_mixture_of_terms(shape, se
     assert plan.objective == pytest.approx(plan.result.objective) and "nan" not in summary(plan)
 
 
+def test_clusters_are_described_by_the_variance_that_they_explain():
+    plan = serve(Problem.from_points([[0, 0], [2, 0], [10, 0], [12, 0]]), [[1, 0], [11, 0]], "ssc")
+    said = words(summary(plan))
+    assert said.startswith("Form 2 clusters. The sum of squares is 4. The clusters explain 96.1% of the variance.")
+    assert "trip" not in said
+
+
 def test_rules_say_whether_they_bind_and_in_which_direction():
     rules = (
         Rule("west", np.array([0, 1]), np.ones(2), most=1),
         Rule("keep", np.array([3]), np.ones(1), least=1),
-        Rule("rent", np.arange(4), np.full(4, 10.0), most=25),
+        Rule("rent", np.arange(4), np.full(4, 10.0), most=25, is_budget=True),
         Rule("east", np.array([2, 3]), np.ones(2), most=2),
     )
     prices = {"west": 8.04, "keep": -0.5, "rent": 0.1, "east": 1e-3}
     said = words(summary(serve(towns(rules=rules), [0, 3], bound=11.0, prices=prices)))
-    assert "west is 1 (at most 1): one more allowed would save roughly 8. rent is 20 (at most 25): one more" in said
-    assert "keep is 1 (at least 1): one fewer required would save roughly 0.5. Not at a limit: 1 more." in said
+    assert "The plan has 1 site in west (at most 1): one more allowed would save roughly 8. The plan's rent" in said
+    assert "rent adds up to 20 (at most 25): each unit more would save roughly 0.1." in said
+    assert "keeps 1 of today's sites (at least 1): one fewer required would save roughly 0.5." in said
+    assert "Not at a limit: 1 other rule." in said
     assert "under the same conditions" in said
 
 
@@ -121,7 +131,7 @@ def test_a_certified_solution_is_shown_beside_the_plan_even_from_a_file(tmp_path
     pmedian.certify(problem, ["2", "3"]).result.save(tmp_path / "r.json")
     plan = Plan(problem, pmedian.Result.load(tmp_path / "r.json"))
     assert [baseline.title for baseline in plan.baselines] == titles and plan.baselines[-1].service.objective == 27
-    assert "improves on the given solution's objective by 55.5%" in summary(plan)
+    assert "improves on the given solution's objective by 55.6%" in summary(plan)
     plan.result.settings["given_solution"]["assignment"] = [0, 0, 7, 1]
     assert len(Plan(problem, plan.result).baselines) == len(titles) - 1
 

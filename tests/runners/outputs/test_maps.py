@@ -13,6 +13,7 @@ from pmedian.runners.outputs.figures import new_figure
 from pmedian.runners.outputs.maps.backdrop import mercator, outlines
 from pmedian.runners.outputs.maps.scene import Scene
 from pmedian.runners.outputs.page.report import write_report
+from pmedian.runners.outputs.records import site_table
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,15 @@ def test_a_map_stays_whole_across_the_antimeridian_and_its_circles_are_true():
     scene = Scene(serve(problem, [0], "mclp", radius=float(problem.costs(np.array([1]), np.array([0]))[0, 0])))
     assert np.ptp(scene.frame, axis=0)[0] < 5
     assert np.linalg.norm(scene.circles(scene.plan)[0] - scene.clients[1], axis=1).min() < 0.2
+
+
+def test_free_centres_on_the_globe_stand_at_their_latitude_and_longitude(tmp_path):
+    plan = serve(Problem.from_points([[46, 6], [48, 6]], metric="haversine"), [0])
+    plan = replace(plan, result=replace(plan.result, problem="mwp", medians=None, centres=np.array([[47.0, 6.0]])))
+    assert plan.distances == pytest.approx([111.2, 111.2], abs=0.1) and plan.positions[1].tolist() == [[6, 47]]
+    assert (site_table(plan)["centre_latitude"], site_table(plan)["centre_longitude"]) == ([47], [6])
+    write_report(plan, tmp_path / "a.html", "t")
+    assert "The mean trip is 111 km" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
 def test_names_cover_neither_each_other_nor_a_marker():

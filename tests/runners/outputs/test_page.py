@@ -82,6 +82,7 @@ def test_pointing_and_switching_show_the_right_figures_and_ids_stay_text(browser
         assert "Clients 4 Demand 9 Share 100.0%" in details(page, "SUM")
         page.click("#sites tbody tr:last-child")
         assert "Clients 2 Demand 2" in details(page, "oops")
+        assert " ".join(page.inner_text(".losers tbody").split()).startswith("=SUM(A1) 2 0.0 km to =SUM(A1) 50.8 km to")
         assert page.title().startswith("</title><i>{{ 7 * 7 }}") and "<b>note</b>" in page.inner_text("body")
         assert page.locator("script").count() == 3 and "Natural Earth" in page.inner_text("#remarks")
 
