@@ -130,14 +130,12 @@ def test_a_scale_row_with_a_rent_chooses_its_count(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("suite", "rows"), [("costs", 7), ("cover", 4)])
 def test_each_row_on_towns_is_read_and_solved_as_it_says(tmp_path, suite, rows):
-    towns = [f"{k},{k * k},0,{k + 1},{2e6 + k},r{k % 15},{int(k < 18)}" for k in range(30)]
+    towns = [f"{k},{k * k},0,{k + 1},{1e6 + k},r{k % 15},{int(k < 18)}" for k in range(30)]
     (tmp_path / "portugal.csv").write_text("\n".join(["id,x,y,weight,rent,region,today", *towns]))
     words = ["bench", suite, "--data", tmp_path, "--only", "portugal", "--threads", 1, "--out", tmp_path / "t.csv"]
     assert run_command(words) == 0
     found = {row["instance"]: row for row in table(tmp_path / "t.csv")}
-    # 24 of these sites exceed the budget of the row that has every rule.
-    solved = {name: row for name, row in found.items() if "quota-budget" not in name}
-    assert len(found) == rows and all((row["method"], row["status"]) == ("exact", "optimal") for row in solved.values())
+    assert len(found) == rows and all((row["method"], row["status"]) == ("exact", "optimal") for row in found.values())
     if row := found.get("portugal-mclp"):
         assert float(row["excess_pct"]) == pytest.approx(
             100 * (float(row["objective"]) - float(row["reference"])) / 465
