@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # In the order of writing: the result file first, since the others can be made from it.
 OUT_SUFFIXES = (".json", ".csv", ".geojson", ".gpkg", ".xlsx", ".html")
 # Rough times for a million clients, to say ahead when writing will run well past a time limit.
-SECONDS_PER_MILLION = {".csv": 6, ".geojson": 12, ".gpkg": 20, ".xlsx": 60, ".html": 10, ".png": 4, ".svg": 4}
+SECONDS_PER_MILLION = {".csv": 10, ".geojson": 18, ".gpkg": 18, ".xlsx": 70, ".html": 12, ".png": 5, ".svg": 5}
 NOTICED_SECONDS = 1.0
 HINT = "To keep the result and get its report with a map, add: --out result.json --out report.html"
 
@@ -57,7 +57,8 @@ class Delivery:
             _check_positions(problem, suffixes[".geojson"])
         if suffixes.keys() & {".html", *PLOT_SUFFIXES}:
             import_module("matplotlib.figure")
-        seconds = sum(SECONDS_PER_MILLION.get(path.suffix.lower(), 0) for path in self.paths) * problem.n_clients / 1e6
+        rates = (SECONDS_PER_MILLION.get(path.suffix.lower(), 0) for path in self.paths if path != self.sites_path)
+        seconds = sum(rates) * problem.n_clients / 1e6
         if time_limit is not None and seconds >= NOTICED_SECONDS:
             files = f"writing the files for {problem.n_clients:,} clients comes after it"
             complain("note", f"--time-limit bounds the search; {files}, and takes roughly {seconds:.0f} s more")

@@ -23,6 +23,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "header": {"bold": True, "bg_color": "#E3E7EC"},
     "column": {"bold": True, "bg_color": "#E3E7EC", "align": "right"},
     "share": {"num_format": "0.0%"},
+    "gap": {"num_format": "0.0000%"},
     "whole": {"num_format": "#,##0"},
     "decimal": {"num_format": "#,##0.00"},
     "plain": {},
@@ -70,7 +71,7 @@ def _summary(plan: Plan, title: str) -> Iterator[list[tuple[Any, str]]]:
     for (name, _, meaning), value in zip(
         figures(plan), (result.objective, result.lower_bound, result.gap), strict=True
     ):
-        yield [(name, "bold"), (value, "plain" if name == "Gap" else _number_style([value])), (f" {meaning}", "plain")]
+        yield [(name, "bold"), (value, "gap" if name == "Gap" else _number_style([value])), (f" {meaning}", "plain")]
     yield []
     yield from lines([f"{title}: {headline(plan)}", *plan.problem.notes])
 

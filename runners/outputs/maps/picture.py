@@ -36,7 +36,7 @@ def draw_map(figure: "Figure", scene: Scene, heading: list[str]) -> "Axes":
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, autoscale_on=False)
     axes.grid(False)
     set_heading(axes, heading)
-    if plan.problem.geographic:
+    if scene.on_earth:
         axes.set(xticks=[], yticks=[], facecolor=SEA if scene.land else LAND)
         axes.spines[:].set(visible=True, color=BORDER)
     else:
@@ -53,7 +53,7 @@ def draw_map(figure: "Figure", scene: Scene, heading: list[str]) -> "Axes":
     figure.set_layout_engine("none")
     _draw_ground(axes, scene)
     _draw_clients(axes, scene)
-    reserved = [_draw_scale_bar(axes)] if plan.problem.geographic else []
+    reserved = [_draw_scale_bar(axes)] if scene.on_earth else []
     _name_centres(axes, scene, marker_size, reserved)
     return axes
 

@@ -9,8 +9,10 @@ from scipy.spatial import cKDTree
 
 from ....data.arrays import Flags, Floats, Ints
 from ....data.build.checks import counted
+from ....data.build.systems import System
 from ....data.distances.metrics import EARTH_RADIUS_KM
 from ....data.distances.points import PointDistances
+from ....data.errors import InputError
 from ..figures import COLOURS, OBJECTIVE_COLOUR
 from ..plan import Plan
 from ..service import Service
@@ -30,9 +32,13 @@ def known(points: Floats) -> Flags:
 
 @dataclass(frozen=True)
 class Scene:
-    """Positions are on Mercator's map for latitudes and longitudes, and the input's own otherwise. NaN is unknown."""
+    """Positions are on Mercator's map if they are `on_earth`, and the input's own otherwise. NaN is unknown."""
 
     plan: Plan
+
+    @property
+    def on_earth(self) -> bool:
+        return self.plan.problem.geographic or self._grid is not None
 
     @cached_property
     def clients(self) -> Floats:
@@ -60,7 +66,7 @@ class Scene:
 
     @cached_property
     def land(self) -> list[Floats]:
-        return outlines(*self.frame) if self.plan.problem.geographic else []
+        return outlines(*self.frame) if self.on_earth else []
 
     @cached_property
     def dot_sizes(self) -> Floats:
@@ -86,7 +92,8 @@ class Scene:
         centres, bearings = service.positions[1], np.linspace(0, 2 * np.pi, 91)
         centres, geographic = centres[known(centres)], service.problem.geographic
         if distances.metric == "euclidean" and distances.clients.shape[1] <= 2 and not geographic:
-            return [centre + radius * np.column_stack([np.sin(bearings), np.cos(bearings)]) for centre in centres]
+            rings = centres[:, None] + radius * np.column_stack([np.sin(bearings), np.cos(bearings)])
+            return list(self._project(rings.reshape(-1, 2)).reshape(rings.shape))
         if service.globe is None:
             return []
         arc = radius / KM_PER_DEGREE
@@ -123,17 +130,38 @@ class Scene:
         return np.array(colours)
 
     @cached_property
+    def _known_positions(self) -> Floats:
+        points = np.vstack([self.plan.positions[0], *(service.positions[1] for service in self.plan.placements)])
+        return points[known(points)]
+
+    @cached_property
+    def _grid(self) -> System | None:
+        """The input's projected system, if it states one that finds all its points on the Earth."""
+        problem = self.plan.problem
+        if problem.geographic or (system := System.named(problem.crs)) is None:
+            return None
+        try:
+            return system if known(system.degrees(self._known_positions)).all() else None
+        except InputError:
+            return None
+
+    def _degrees(self, points: Floats) -> Floats:
+        if self._grid is None or not len(points):
+            return points
+        degrees = self._grid.degrees(points)
+        return np.where(known(degrees)[:, None], degrees, np.nan)
+
+    @cached_property
     def _crosses_antimeridian(self) -> bool:
         """Whether longitudes from 0 to 360 make the map much narrower."""
-        points = np.vstack([self.plan.positions[0], *(service.positions[1] for service in self.plan.placements)])
-        longitudes = points[known(points), 0]
+        longitudes = self._degrees(self._known_positions)[:, 0]
         return bool(np.ptp(longitudes % 360) < np.ptp(longitudes) - 90)
 
     def _unwrapped(self, points: Floats) -> Floats:
         return np.column_stack([points[:, 0] % 360, points[:, 1]]) if self._crosses_antimeridian else points
 
     def _project(self, points: Floats) -> Floats:
-        return mercator(self._unwrapped(points)) if self.plan.problem.geographic else points
+        return mercator(self._unwrapped(self._degrees(points))) if self.on_earth else points
 
 
 def _small_circle(centre: Floats, degrees: float, bearings: Floats) -> Floats:

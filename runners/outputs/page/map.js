@@ -138,8 +138,8 @@
     const { step, south, kmPerDegree, unit } = data.scale;
     const latitudeFactor = Math.cosh(((south + step * (range[2] + 12 * stepsPerPixel())) * Math.PI) / 180);
     const perPixel = step * stepsPerPixel() * (kmPerDegree ? kmPerDegree / latitudeFactor : 1);
-    const power = 10 ** Math.floor(Math.log10(130 * perPixel));
-    const length = power * [5, 2, 1].find((lead) => lead * power <= 130.01 * perPixel);
+    const most = Math.min(130, width / 3.5) * perPixel, power = 10 ** Math.floor(Math.log10(most));
+    const length = power * ([5, 2].find((lead) => lead * power <= most) ?? 1);
     byId("scale").style.width = `${length / perPixel}px`;
     byId("scale").textContent = `${written(length)} ${kmPerDegree ? "km" : unit}`;
   }

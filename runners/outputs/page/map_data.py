@@ -43,7 +43,7 @@ def _map(scene: Scene) -> dict[str, Any]:
         "scale": {
             "step": step,
             "south": low[1],
-            "kmPerDegree": problem.geographic and KM_PER_DEGREE,
+            "kmPerDegree": scene.on_earth and KM_PER_DEGREE,
             "unit": plane_unit,
         },
         "colours": {"ink": INK, "muted": MUTED, "alert": ALERT, "land": LAND, "sea": SEA, "border": BORDER},

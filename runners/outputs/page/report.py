@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Longer lists are for a spreadsheet.
-MOST_ROWS, MOST_NAMES, MOST_CLIENTS, MOST_RULES = 2000, 24, 10, 30
+MOST_ROWS, MOST_NAMES, MOST_CLIENTS, MOST_RULES = 2000, 30, 10, 30
 # Beyond this gap the guarantee says little, and is not shown in the colour of good news.
 WEAK_GAP = 0.05
 _MEDIA_TYPES = {".png": "image/png", ".svg": "image/svg+xml"}
@@ -34,6 +34,7 @@ _MEDIA_TYPES = {".png": "image/png", ".svg": "image/svg+xml"}
 def write_report(plan: Plan, path: Path, title: str) -> None:
     """Fill the template `report.html`, which escapes all text. Pictures, scripts and data are embedded."""
     (columns, rows), (header, sites) = comparison(plan), site_rows(plan, MOST_ROWS)
+    plan_actions = actions(plan)
     page = render(
         "report.html",
         title=title,
@@ -44,8 +45,8 @@ def write_report(plan: Plan, path: Path, title: str) -> None:
         weak=plan.result.gap is None or plan.result.gap > WEAK_GAP,
         caveats=caveats(plan),
         key_rows=_key_rows(plan, rows),
-        actions=actions(plan),
-        most_names=MOST_NAMES,
+        actions=plan_actions,
+        most_names=MOST_NAMES // max(len(plan_actions), 1),
         most_rows=MOST_ROWS,
         columns=columns,
         rows=rows,

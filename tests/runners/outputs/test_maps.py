@@ -39,6 +39,15 @@ def test_a_map_stays_whole_across_the_antimeridian_and_its_circles_are_true():
     assert np.linalg.norm(scene.circles(scene.plan)[0] - scene.clients[1], axis=1).min() < 0.2
 
 
+def test_a_stated_grid_is_drawn_on_the_earth_unless_its_points_are_off_it():
+    # The Swiss grid has its origin in Bern.
+    swiss = replace(Problem.from_points([[2_600_000, 1_200_000], [2_680_000, 1_260_000]]), crs="EPSG:2056")
+    scene = Scene(serve(swiss, [0], "mclp", radius=100_000))
+    assert scene.land and scene.clients[0] == pytest.approx(mercator(np.array([7.4386, 46.9511])), abs=1e-3)
+    assert np.linalg.norm(scene.circles(scene.plan)[0] - scene.clients[1], axis=1).min() < 0.05
+    assert not Scene(serve(replace(Problem.from_points([[1e12, 0], [0, 0]]), crs="EPSG:32632"), [0])).on_earth
+
+
 def test_free_centres_on_the_globe_stand_at_their_latitude_and_longitude(tmp_path):
     plan = serve(Problem.from_points([[46, 6], [48, 6]], metric="haversine"), [0])
     plan = replace(plan, result=replace(plan.result, problem="mwp", medians=None, centres=np.array([[47.0, 6.0]])))
