@@ -30,7 +30,9 @@ _MARKERS: dict[str, dict[str, Any]] = {
 def draw_map(figure: "Figure", scene: Scene, heading: list[str]) -> "Axes":
     """Size the figure to the points, and draw them at one scale in both directions."""
     plan, (low, high) = scene.plan, scene.frame
-    figure.set_size_inches(*((high - low) * (WIDTH - 0.4) / (high - low).max() + [0.4, 0.9 + 0.2 * len(heading)]))
+    # A plane has coordinates along its axes, which need room.
+    margins = [0.4 if scene.on_earth else 1.3, 0.9 + 0.2 * len(heading)]
+    figure.set_size_inches(*((high - low) * (WIDTH - 0.4) / (high - low).max() + margins))
     figure.set_layout_engine("compressed", h_pad=0.1, w_pad=0.12)
     axes = figure.subplots()
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, autoscale_on=False)
