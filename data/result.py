@@ -92,6 +92,8 @@ class Result:
     def format_version(self) -> int:
         options = self.input.get("options")
         unknown = KINDS[self.problem].covering or (isinstance(options, dict) and not _version_1_reads(options))
+        tree = self.certificate and self.certificate.tree
+        unknown |= isinstance(tree, dict) and tree.get("kind") not in _VERSION_1_TREES
         return 2 if unknown or any(getattr(self, name) for name in _VERSION_2) else 1
 
     def to_json(self) -> str:
@@ -155,6 +157,7 @@ _REQUIRED: dict[str, tuple[type, ...]] = {
     "assignment": (list,),
     "certificate": (dict, _NULL),
 }
+_VERSION_1_TREES = ("branching", "halved")
 _VERSION_2: dict[str, tuple[type, ...]] = {
     "costs": (dict, _NULL),
     "free_count": (bool,),

@@ -5,7 +5,7 @@ multipliers at or below the caps its Lagrangean value is that problem's own.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +62,34 @@ class Core:
     def by_site(self) -> CostRows:
         return CostRows(*transpose(self.start, self.sites, self.costs, self.n_sites))
 
+    def owners(self) -> Indices:
+        """The client of each entry of the lists."""
+        return np.repeat(np.arange(self.n_clients, dtype=np.int32), np.diff(self.start))
+
+    def of_clients(self, clients: Ints) -> "Core":
+        """The lists of these clients, renumbered from 0."""
+        start, entries = entries_of(self.start, clients)
+        sites, costs = self.sites[entries], self.costs[entries]
+        return Core(start, sites, costs, self.caps[clients], self.n_sites, np.arange(len(clients)))
+
+    def of_sites(self, kept: NDArray[np.bool_]) -> "Core":
+        """The lists with only these sites, renumbered from 0."""
+        core = self._filtered(kept[self.sites])
+        return replace(core, sites=(np.cumsum(kept, dtype=np.int32) - 1)[core.sites], n_sites=int(kept.sum()))
+
+    def capped(self, caps: Floats) -> "Core":
+        """The lists under lower caps."""
+        return replace(self._filtered(self.costs < caps[self.owners()]), caps=caps)
+
+    def compact(self) -> tuple[Ints, "Core"]:
+        """The sites that are listed at all, and the core with those renumbered from 0."""
+        listed, numbers = np.unique(self.sites, return_inverse=True)
+        return listed.astype(np.int64), replace(self, sites=numbers.astype(np.int32), n_sites=len(listed))
+
+    def _filtered(self, kept: NDArray[np.bool_]) -> "Core":
+        start = np.concatenate([[0], np.cumsum(kept)])[self.start]
+        return replace(self, start=start, sites=self.sites[kept], costs=self.costs[kept])
+
     def restrict(self, states: States, multipliers: Floats | None = None) -> "Restriction":
         """What is left to decide once sites are fixed open or closed.
 
@@ -103,6 +131,13 @@ class Restriction:
     caps: Floats
     #: What the clients with no choice left pay.
     settled: float
+
+
+def entries_of(start: Ints, owners: Ints) -> tuple[Ints, Ints]:
+    """Where the lists of these owners start once they stand together, and the entries that they hold."""
+    counts = start[owners + 1] - start[owners]
+    new_start = np.concatenate([[0], np.cumsum(counts)])
+    return new_start, np.repeat(start[owners] - new_start[:-1], counts) + np.arange(new_start[-1])
 
 
 def _in_shares(count: int, function: Callable[..., None], *arguments: object) -> None:

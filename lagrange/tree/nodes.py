@@ -75,9 +75,9 @@ def solve_node(core: Core, base: Floats, part: Part, start: Point, enough: float
         lp, value = relax(left, part, start, enough, NodeEffort.ITERATIONS)
         multipliers[left.clients], openness[left.sites], prices = lp.multipliers, lp.openness, lp.prices
         work += lp.work
-    share = max(abs(value - enough), 1e-12 * enough) / len(base)
+    share = max(abs(value - enough), 1e-12 * enough) / max(len(base), 1)
     coarse = share * (NodeEffort.LEAF_STEP if value >= enough else NodeEffort.INNER_STEP)
-    finest = max(1e-15 * float(max(multipliers.max(), base.max())), 1e-300)
+    finest = max(1e-15 * float(max(multipliers.max(initial=0), base.max(initial=0))), 1e-300)
     for step in (max(coarse / divisor, finest) for divisor in NodeEffort.REFINEMENTS):
         offsets = whole_steps(multipliers, base, step, left.caps)
         stored, gains = base + step * offsets, np.zeros(core.n_sites)

@@ -29,6 +29,45 @@ def site_values(problem: Problem, multipliers: Floats, sites: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
+class Pairs:
+    """Some pairs and their costs, in the order of their clients. Both ends are positions in a list."""
+
+    clients: Ints
+    sites: Ints
+    costs: Floats
+    n_sites: int
+
+    @classmethod
+    def below(cls, problem: Problem, caps: Floats, sites: Ints) -> "Pairs":
+        """Every pair of these sites that costs less than its client's cap."""
+        found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        for clients, positions, distances in problem.distances.blocks_within(reach(problem.weights, caps), sites):
+            costs = weigh(distances, problem.weights[clients, None])
+            rows, columns = np.nonzero(costs < caps[clients, None])
+            found.append((clients[rows], positions[columns], costs[rows, columns]))
+        clients, positions, costs = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(clients, kind="stable")
+        return cls(clients[order], positions[order], costs[order], len(sites))
+
+    def among(self, clients: Ints, sites: Ints) -> tuple[Ints, "Pairs"]:
+        """Where the pairs of these clients and sites stand, and those pairs alone. Both lists must rise."""
+        first, last = (np.searchsorted(self.clients, clients, side) for side in ("left", "right"))
+        owners = np.repeat(np.arange(len(clients)), last - first)
+        entries = np.arange(len(owners)) + (last - np.cumsum(last - first))[owners]
+        kept = np.isin(self.sites[entries], sites)
+        entries, positions = entries[kept], np.searchsorted(sites, self.sites[entries[kept]])
+        return entries, Pairs(owners[kept], positions, self.costs[entries], len(sites))
+
+    def only(self, kept: Flags) -> "Pairs":
+        return Pairs(self.clients[kept], self.sites[kept], self.costs[kept], self.n_sites)
+
+    def values(self, multipliers: Floats, _wanted: Flags | None = None) -> Floats:
+        """For every site, whichever are wanted, the sum of min(0, cost - multiplier) over its pairs."""
+        terms = np.minimum(self.costs - multipliers[self.clients], 0)
+        return np.bincount(self.sites, terms, self.n_sites).astype(float)
+
+
+@dataclass(frozen=True)
 class Part:
     """The solutions that open every `opened` site, otherwise only `free` ones, and from `fewest` to `most` in all."""
 
@@ -74,6 +113,13 @@ class Terms:
         self._table = scipy.sparse.csr_array((values, columns, starts), (len(rules), problem.n_sites))[:, sites]
         self._by_site, self._entries = self._table.T.tocsr(), self._table.tocoo()
         self._ups, self._downs, self._sizes = self._table.maximum(0), self._table.minimum(0), abs(self._by_site)
+
+    @classmethod
+    def of_costs(cls, costs: Floats, ceilings: Floats) -> "Terms":
+        """These opening costs and costs of leaving a client unserved, and no rules."""
+        terms = cls.__new__(cls)
+        terms._costs, terms._ceilings, terms._numbers = costs, ceilings, {}
+        return terms
 
     def within(self, ends: Mapping[int, tuple[float, float]], ceilings: Floats) -> "Terms":
         """With these ends on the areas, and these costs of leaving each client unserved."""

@@ -1,19 +1,20 @@
 """Replays a branching proof. docs/bounds.md states the format and why it proves what it does."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Flags, Floats, Ints
 from ...data.errors import VerificationError
 from ...data.problem import Problem
 from .branches import Entry, children_of, fix, multipliers_of, walk
-from .dual import Evaluation, Part, Terms, site_values
+from .dual import Evaluation, Pairs, Part, Terms, site_values
 
-# The costs of the sites that survive the first fixing are kept in one table, up to this many.
-TABLE_ENTRIES = 4_000_000
+# The pairs that any node's multipliers reach are listed once, if a sample of so many sites shows that few enough.
+SAMPLE, LISTED_PAIRS = 64, 10_000_000
 
 
 def replay(
@@ -26,6 +27,10 @@ def replay(
             from .knapsack_tree import replay_knapsacks
 
             return replay_knapsacks(problem, p, base, proof)
+        if proof.get("kind") == "regions":
+            from .regions import replay_regions
+
+            return replay_regions(problem, p, base, proof)
         return _replay(problem, p, base, proof)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise VerificationError(f"the proof is malformed: {error!r}") from error
@@ -38,16 +43,34 @@ def _replay(problem: Problem, p: int | None, base: Floats, proof: dict[str, Any]
     part, least = fix(terms, part, evaluation, proof, sites)
     alive = part.opened | part.free
     sites, root = sites[alive], replace(part, opened=part.opened[alive], free=part.free[alive])
-    terms, small = Terms(problem, sites), problem.n_clients * len(sites) <= TABLE_ENTRIES
-    table = np.ascontiguousarray(problem.costs(np.arange(problem.n_clients), sites).T) if small else None
+    highest = base
+    for node in proof["nodes"]:
+        highest = np.maximum(highest, multipliers_of(node, base)) if "multipliers" in node else highest
+    sample = sites[:: max(1, len(sites) // SAMPLE)]
+    few = len(Pairs.below(problem, highest, sample).costs) * len(sites) <= LISTED_PAIRS * len(sample)
 
-    def evaluate(part: Part, node: dict[str, Any]) -> Evaluation:
-        multipliers, values = multipliers_of(node, base), np.zeros(len(sites))
-        alive = part.opened | part.free
-        if table is None:
-            values[alive] = site_values(problem, multipliers, sites[alive])
-        else:
-            values[alive] = np.minimum(table[alive] - multipliers, 0).sum(axis=1)
+    def stream(multipliers: Floats, alive: Flags) -> Floats:
+        values = np.zeros(len(sites))
+        values[alive] = site_values(problem, multipliers, sites[alive])
+        return values
+
+    values_at = Pairs.below(problem, highest, sites).values if few else stream
+    return min(least, replay_nodes(Terms(problem, sites), root, sites, base, proof["nodes"], values_at))
+
+
+def replay_nodes(
+    terms: Terms,
+    root: Part,
+    sites: Ints,
+    base: Floats,
+    nodes: list[Entry],
+    values_at: Callable[[Floats, Flags], Floats],
+) -> float:
+    """The least bound that the nodes record. `values_at` prices the `sites`, or at least those that are not closed."""
+
+    def evaluate(part: Part, node: Entry) -> Evaluation:
+        multipliers = multipliers_of(node, base)
+        values = values_at(multipliers, part.opened | part.free)
         return terms.evaluate(part, multipliers, node.get("rule_multipliers", {}), values)
 
     def visit(part: Part, node: Entry) -> tuple[list[Part], float]:
@@ -58,4 +81,4 @@ def _replay(problem: Problem, p: int | None, base: Floats, proof: dict[str, Any]
         children = children_of(part, node, sites)
         return children, min(excluded, math.inf if children else part.bound)
 
-    return min(least, walk(root, proof["nodes"], visit))
+    return walk(root, nodes, visit)

@@ -7,6 +7,7 @@ from ...engine.run import Run
 from .annealing import anneal_incumbent
 from .dual import raise_bound, start_working_set
 from .proof import Proof
+from .regional import RegionalProof
 from .search import Search, promising_sites
 
 
@@ -22,8 +23,11 @@ class Budgets:
     WIDE_SITES, WIDE_MORE, WIDE_REACH, WIDE_PATIENCE, WIDE_QUIET, WIDE_WORK = 8, 600, 0.7, (20, 150), 5e9, 1.5e11
     # Branching is tried on reduced problems of up to this many pairs: a small one early, a larger one last.
     SMALL_PROOF, LARGE_PROOF = 150_000, 600_000
-    # A tree grows with the number of medians in doubt, so with more than these the early one is not tried.
+    # One tree grows with the number of medians in doubt, so with more than these each region gets its own.
     FEW_MEDIANS, EARLY_TREE = 50, 6e8
+    # Regions are tried on a core of up to this many pairs, early for so much work, and kept while none of them holds
+    # more than this share of the clients.
+    REGIONAL_PROOF, EARLY_REGIONS, LARGEST_REGION = 3_000_000, 2e9, 0.7
     # The last tree's work doubles between these, while each doubling leaves at most this part of what was to prove.
     FIRST_TREE, LARGEST_TREE, TREE_PAYS = 2e9, 1.6e10, 0.65
 
@@ -31,13 +35,16 @@ class Budgets:
 class Stages(NamedTuple):
     working: WorkingSet
     search: Search
+    regions: RegionalProof | None
 
 
 def solve_auto(run: Run) -> None:
     """Raise a bound, search near the LP's solution, branch while that pays, anneal, and give HiGHS the best sites."""
     if (stages := bound_and_search(run)) is None:
         return
-    if (proof := Proof(run, stages.working)).entries() <= Budgets.LARGE_PROOF:
+    if stages.regions is not None:
+        _branch_while_it_pays(stages.regions)
+    elif (proof := Proof(run, stages.working)).entries() <= Budgets.LARGE_PROOF:
         _branch_while_it_pays(proof)
     anneal_incumbent(stages.search)
     if not run.over:
@@ -61,18 +68,27 @@ def bound_and_search(run: Run) -> Stages | None:
     few = run.p <= Budgets.FEW_MEDIANS
     if not run.over and few and (proof := Proof(run, working)).entries() <= Budgets.SMALL_PROOF:
         proof.branch(Budgets.EARLY_TREE)
+    regions = None if run.over or few else try_regions(run, working, Budgets.REGIONAL_PROOF)
     if run.over:
         return None
     sites = promising_sites(run, working, Budgets.WIDE_SITES * run.p + Budgets.WIDE_MORE)
     wide, (least, most) = Search(run, working.point, sites, Budgets.WIDE_REACH, whole_dives=0), Budgets.WIDE_PATIENCE
     wide.improve(min(most, least + run.p // 2), Budgets.WIDE_WORK, Budgets.WIDE_QUIET)
-    return None if run.over else Stages(working, wide)
+    return None if run.over else Stages(working, wide, regions)
 
 
-def _branch_while_it_pays(proof: Proof) -> None:
-    budget, before = Budgets.FIRST_TREE, proof.shortfall
+def try_regions(run: Run, working: WorkingSet, most_entries: float) -> RegionalProof | None:
+    """A regional proof that has had its first turns, unless its core is too large or it falls into no parts."""
+    if (regions := RegionalProof(run, working)).entries() > most_entries:
+        return None
+    regions.branch(Budgets.EARLY_REGIONS)
+    return regions if regions.largest_share <= Budgets.LARGEST_REGION else None
+
+
+def _branch_while_it_pays(proof: Proof | RegionalProof) -> None:
+    budget, before, spent = Budgets.FIRST_TREE, proof.shortfall, proof.work
     while budget <= Budgets.LARGEST_TREE and before > 0:
-        proof.branch(budget)
+        proof.branch(spent + budget)
         if proof.shortfall > Budgets.TREE_PAYS * before:
             return
         budget, before = 2 * budget, proof.shortfall

@@ -1,20 +1,36 @@
 """Proofs of optimality for the p-median: the default method, with no budget on its branching."""
 
-import math
-
 from ....data.errors import InputError
 from ....data.runtime.memory import require_memory
 from ...engine.run import Run
 from .annealing import anneal_incumbent
-from .auto import Budgets, bound_and_search
+from .auto import Budgets, Stages, bound_and_search, try_regions
 from .proof import Proof
+from .regional import RegionalProof
 
 # The core itself, its transposed form while it is built, and the nodes' restrictions.
 BYTES_PER_PAIR = 60
 
 
+class Turns:
+    """The proof and the search take turns, and the proof's double in length."""
+
+    # The search gets this share of the proof's work: a tree seldom finds a solution that needs changes in many places.
+    SEARCH = 0.1
+    # Regions are tried on a core of up to this many pairs.
+    REGIONAL_PROOF = 15_000_000
+
+
 def solve_exact(run: Run) -> None:
+    """The stages of `auto`, then branching and searching in turn until the gap is closed."""
     if (stages := bound_and_search(run)) is None:
+        return
+    regions = stages.regions
+    if regions is None and run.p > Budgets.FEW_MEDIANS:
+        regions = try_regions(run, stages.working, Turns.REGIONAL_PROOF)
+    if regions is not None:
+        _take_turns(stages, regions)
+    if run.over:
         return
     proof = Proof(run, stages.working)
     try:
@@ -22,6 +38,14 @@ def solve_exact(run: Run) -> None:
     except InputError as refusal:
         run.note("branching", str(refusal))
         return
-    proof.branch(Budgets.FIRST_TREE)
-    anneal_incumbent(stages.search)
-    proof.branch(math.inf)
+    _take_turns(stages, proof)
+
+
+def _take_turns(stages: Stages, proof: Proof | RegionalProof) -> None:
+    search, turn = stages.search, Budgets.FIRST_TREE
+    proof.branch(proof.work + turn)
+    anneal_incumbent(search)
+    while not (proof.run.over or proof.exhausted):
+        turn *= 2
+        search.go_on(Turns.SEARCH * turn)
+        proof.branch(proof.work + turn)

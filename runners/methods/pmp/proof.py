@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....data.arrays import Flags, Floats, Ints
+from ....data.problem import Problem
 from ....data.site_rules import CLOSED
 from ....data.solution import Certificate
 from ....data.sparse.core import Core
@@ -25,6 +26,12 @@ class Reach:
 
 # Handing in a proof takes time in proportion to its size, so it is done each time the tree has grown by this factor.
 OFFER_GROWTH = 1.5
+
+
+def estimate_entries(problem: Problem, sites: Ints, caps: Floats) -> float:
+    """About how many pairs a core of these sites holds, from a sample of fifty."""
+    sample = sites[:: max(1, len(sites) // 50)]
+    return len(problem.cost_rows(caps, sample).costs) * len(sites) / len(sample)
 
 
 class Proof:
@@ -55,9 +62,18 @@ class Proof:
 
     def entries(self) -> float:
         """About how many pairs the core of the remaining sites holds."""
-        sample = self.sites[:: max(1, len(self.sites) // 50)]
-        rows = self.run.problem.cost_rows(self._caps(self._reach), sample)
-        return len(rows.costs) * len(self.sites) / len(sample)
+        return estimate_entries(self.run.problem, self.sites, self._caps(self._reach))
+
+    @property
+    def work(self) -> int:
+        return self.tree.work if self.tree else 0
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether more work would prove no more."""
+        if self.tree is None:
+            return self.fixing.value >= self.enough()
+        return self._reach > Reach.MOST if self._search.caps_bind else self.tree.finished
 
     def branch(self, budget: float) -> None:
         """Go on until the proof is complete, or the tree's work reaches `budget`."""

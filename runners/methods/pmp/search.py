@@ -77,7 +77,7 @@ class Search:
         self.popularity = np.zeros(self.core.n_sites)
         self.offer()
 
-    def improve(self, patience: int, budget: float, quiet_work: float = np.inf) -> None:
+    def improve(self, patience: float, budget: float, quiet_work: float = np.inf) -> None:
         """Dive until the work reaches `budget`, or the gap has all but stood still for `patience` dives.
 
         Where dives are dear, a few that took `quiet_work` in all are patience enough.
@@ -102,6 +102,11 @@ class Search:
                 self.offer()
             if cost_then - self.cost > Breeding.WORTHWHILE * (run.objective - run.lower_bound):
                 cost_then, dives_then, work_then = self.cost, self.dives, self.work
+
+    def go_on(self, work: float) -> None:
+        """Dive for this much more work, from the run's incumbent where that is among these sites."""
+        self.adopt(np.isin(self.sites, self.run.sites))
+        self.improve(np.inf, self.work + work)
 
     def windows(self, size: int, most: int, rng: np.random.Generator) -> States:
         """Windows around the medians that the LP does not wholly open, for the most part."""

@@ -77,8 +77,8 @@ def test_no_proof_however_made_up_proves_more_than_the_optimum(seed):
     assert replay(problem, 3, base, proof | {"nodes": grow(free)}) <= enumerated_optimum(problem, 3)
 
 
-def test_a_large_proof_is_replayed_without_a_table(proved, monkeypatch):
-    monkeypatch.setattr(tree, "TABLE_ENTRIES", 0)
+def test_a_large_proof_is_replayed_without_listing_its_pairs(proved, monkeypatch):
+    monkeypatch.setattr(tree, "LISTED_PAIRS", 0)
     assert pmedian.verify(*proved).bound == proved[1].objective
 
 

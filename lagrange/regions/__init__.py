@@ -1,0 +1,1 @@
+"""A bound that adds up the proofs of separate regions."""

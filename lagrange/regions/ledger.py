@@ -1,0 +1,106 @@
+"""Where the gap between the incumbent and the LP lies, and how the sites' reduced costs are shared among regions."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Ints
+from ...data.sparse.core import Core
+
+# A region may need all of its gap from one client or site. It is given a little more, so that ties are not in play.
+ROOM = 1.05
+# Whole costs are rounded against the incumbent, unless they are as near as this to a whole number.
+SNAP = 1e-6
+
+
+@dataclass(frozen=True)
+class Lease:
+    """What a region holds of the whole problem. `clients`, `sites` and `touched` are numbers in that."""
+
+    clients: Ints
+    #: The sites that the clients may use, and the part of each one's opening cost that the region pays.
+    sites: Ints
+    costs: Floats
+    core: Core
+    #: Every site under a client's cap, and how much of its reduced cost the region has taken.
+    touched: Ints
+    taken: Floats
+    #: The part of the whole gap that lies here.
+    gap: float
+    #: Whether every cost and cap is a whole number.
+    whole: bool
+
+
+class _Claim(NamedTuple):
+    """What a group of clients asks for. Each array has a figure for every site that they touch."""
+
+    clients: Ints
+    gap: float
+    core: Core
+    touched: Ints
+    #: What they gain at their multipliers, and at their caps.
+    gains: Floats
+    most: Floats
+    need: Floats
+
+
+class Ledger:
+    """The accounts of one dual solution, when each site costs its `charges` and any number may open.
+
+    The incumbent's cost exceeds the Lagrangean value by terms that are never negative: for a client, what it pays
+    above its multiplier, or what further open sites gain from it; for a site, a reduced cost of the wrong sign.
+    """
+
+    def __init__(self, core: Core, multipliers: Floats, charges: Floats, is_open: Flags, whole: bool) -> None:
+        """`whole` says that the core's costs and caps and the charges are whole numbers."""
+        self.core, self.multipliers, self.charges, self.is_open = core, multipliers, charges, is_open
+        #: Each site's reduced cost, less what the regions have taken.
+        self.left = charges - core.gains(multipliers)
+        self._whole = whole
+
+    def client_gaps(self, clients: Ints, is_open: Flags) -> Floats:
+        """The terms of these clients, if these sites are open."""
+        core, multipliers = self.core.of_clients(clients), self.multipliers[clients]
+        owners = core.owners()
+        gained = np.maximum(multipliers[owners] - core.costs, 0) * is_open[core.sites]
+        return core.serve(is_open)[1] - multipliers + np.bincount(owners, gained, len(clients))
+
+    def slack(self, sites: Ints) -> Floats:
+        """How firmly what is left of each site's reduced cost backs the incumbent. Where negative, it is a gap."""
+        return np.where(self.is_open[sites], -self.left[sites], self.left[sites])
+
+    def lease(self, groups: list[Ints]) -> list[Lease]:
+        """Give each group of clients a share of the reduced costs that are left, in proportion to what it may need."""
+        claims, wanted, leases = [self._claim(clients) for clients in groups], np.zeros(self.core.n_sites), []
+        for claim in claims:
+            wanted[claim.touched] += claim.need
+        for clients, gap, core, touched, gains, most, need in claims:
+            slack, is_open = self.slack(touched), self.is_open[touched]
+            share = np.minimum(need, slack * need / np.maximum(wanted[touched], np.maximum(need, 1e-300)))
+            costs = np.where(is_open, gains - share, gains + share)
+            if self._whole:
+                costs = np.where(is_open, np.ceil(costs - SNAP), np.floor(costs + SNAP))
+            # A site that costs all that it could ever gain is left out, and is charged for that gain instead.
+            costs = np.clip(costs, 0, most)
+            used, taken = costs < most, costs - gains
+            self.left[touched] -= taken
+            wanted[touched] -= need
+            leases.append(
+                Lease(clients, touched[used], costs[used], core.of_sites(used), touched, taken, gap, self._whole)
+            )
+        return leases
+
+    def release(self, lease: Lease) -> None:
+        self.left[lease.touched] += lease.taken
+
+    def _claim(self, clients: Ints) -> _Claim:
+        core, multipliers = self.core.of_clients(clients), self.multipliers[clients]
+        near = np.unique(core.sites[core.costs < multipliers[core.owners()]]).astype(np.int64)
+        gap = max(float(self.client_gaps(clients, self.is_open).sum() - np.minimum(self.slack(near), 0).sum()), 0.0)
+        room = ROOM * gap + self._whole
+        caps = np.minimum(core.caps, np.ceil(multipliers + room) if self._whole else multipliers + room)
+        touched, core = core.capped(caps).compact()
+        gains, most = core.gains(multipliers), core.gains(caps)
+        usable = np.minimum(room, np.where(self.is_open[touched], gains, most - gains))
+        return _Claim(clients, gap, core, touched, gains, most, np.where(self.slack(touched) > 0, usable, gains))

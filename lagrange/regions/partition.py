@@ -1,0 +1,140 @@
+"""Which clients form which region: seeded where the LP is in doubt, and grown where a region misjudges its border."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...data.arrays import Flags, Floats, Ints
+from ...data.runtime.threads import parallel_map
+from ...data.sparse.core import entries_of
+from ...data.sparse.rows import CostRows
+from ..lp.relaxation import Point
+from .ledger import Ledger
+from .region import Region
+
+OUTSIDE = -1
+
+
+class Shares:
+    """The partition's tuning."""
+
+    # Of the gap that may remain, this much is left in spots too small for a region, and this much inside the regions.
+    IGNORED, REGIONS = 0.3, 0.5
+    # A site is in doubt where the LP's y is this far from the incumbent's.
+    DOUBT = 0.02
+
+
+class Partition:
+    """Each client is in one of the `regions`, which are known by one of their clients, or keeps its multiplier."""
+
+    def __init__(self, ledger: Ledger, rows: CostRows, point: Point, tolerance: float) -> None:
+        """`rows` are the ledger's core by site, and `tolerance` is the gap that may remain."""
+        self.ledger, self._rows, self._point, self._tolerance = ledger, rows, point, tolerance
+        self.regions: dict[int, Region] = {}
+        self._labels, self._gap = np.full(ledger.core.n_clients, OUTSIDE), 0.0
+        self.seed()
+
+    @property
+    def finished(self) -> bool:
+        return all(region.finished for region in self.regions.values())
+
+    def seed(self) -> bool:
+        """Put regions on the gap that lies outside them, as far as sites in doubt link it. Says if there was any."""
+        ledger, core, ignored = self.ledger, self.ledger.core, Shares.IGNORED * self._tolerance
+        count, outside, owners = core.n_clients, np.flatnonzero(self._labels == OUTSIDE), core.owners()
+        gaps = np.concatenate([np.zeros(count), np.maximum(-ledger.slack(np.arange(core.n_sites)), 0)])
+        gaps[outside] = ledger.client_gaps(outside, ledger.is_open)
+        in_doubt = (np.abs(self._point.openness - ledger.is_open) > Shares.DOUBT) | (gaps[count:] > ignored / len(gaps))
+        links = in_doubt[core.sites] & (core.costs < ledger.multipliers[owners])
+        spots = _linked(len(gaps), owners[links], count + core.sites[links])
+        self._gap, gaps = max(self._gap, gaps.sum()), np.bincount(spots, gaps)
+        order, kept = np.argsort(gaps, kind="stable"), np.empty(len(gaps), np.bool_)
+        kept[order] = np.cumsum(gaps[order]) > ignored
+        # A spot that lies wholly in regions has nothing to add to them.
+        kept &= np.bincount(spots[outside], minlength=len(gaps)) > 0
+        clients = np.flatnonzero(kept[spots[:count]])
+        self._join(clients, _first_of(spots[:count])[clients])
+        return bool(len(clients))
+
+    def branch(self, work: float, stop: Callable[[], bool]) -> tuple[list[Region], int]:
+        """Give each unfinished region this much work. Returns those that found a cheaper choice, and the work done."""
+        waiting = sorted((one for one in self.regions.values() if not one.finished), key=lambda one: -one.lease.gap)
+        before = sum(region.work for region in waiting)
+        improved = parallel_map(lambda region: region.branch(work, stop), waiting)
+        done = sum(region.work for region in waiting) - before
+        return [region for region, better in zip(waiting, improved, strict=True) if better], done
+
+    def clients_of(self, sites: Ints) -> Ints:
+        """The clients that list any of these sites."""
+        return np.unique(self._rows.clients[entries_of(self._rows.start, sites)[1]]).astype(np.int64)
+
+    def missing(self, region: Region, flipped: Ints) -> Ints:
+        """The clients without which a region misjudges flipping these sites. Other regions' are the last resort."""
+        ledger, clients, trial = self.ledger, self.clients_of(flipped), self.ledger.is_open.copy()
+        trial[flipped] ^= True
+        clients = clients[self._labels[clients] != self._labels[region.lease.clients[0]]]
+        core = ledger.core.of_clients(clients)
+        moved = core.serve(trial)[1] != core.serve(ledger.is_open)[1]
+        gained = (trial != ledger.is_open)[core.sites] & (core.costs < ledger.multipliers[clients][core.owners()])
+        felt = moved | (np.bincount(core.owners(), gained, len(clients)) > 0)
+        harmed = ledger.client_gaps(clients, trial) > ledger.client_gaps(clients, ledger.is_open)
+        outside = self._labels[clients] == OUTSIDE
+        return clients[next((some for some in (felt & outside, felt & harmed, felt) if some.any()), ~outside)]
+
+    def grow(self, additions: Iterable[tuple[Region, Ints]]) -> None:
+        """Add these clients to these regions. One that is in a region brings all of that along."""
+        pairs = [(clients, np.full(len(clients), region.lease.clients[0])) for region, clients in additions]
+        if pairs:
+            self._join(*map(np.concatenate, zip(*pairs, strict=True)))
+
+    def follow(self, is_open: Flags) -> None:
+        """Take a new incumbent. The regions that it leaves alone keep their trees."""
+        flipped, self.ledger.is_open = is_open != self.ledger.is_open, is_open
+        stale = np.array([key for key, one in self.regions.items() if flipped[one.lease.touched].any()], np.int64)
+        self._join(stale, stale)
+        self.seed()
+
+    def surplus(self) -> float:
+        """What the regions prove beyond their clients' multipliers."""
+        inside = self.ledger.multipliers[self._labels != OUTSIDE]
+        return sum(region.value for region in self.regions.values()) - float(inside.sum())
+
+    def caps(self) -> Floats:
+        """Each client's cap in its region, or else its multiplier."""
+        caps = self.ledger.multipliers.copy()
+        for region in self.regions.values():
+            caps[region.lease.clients] = region.lease.core.caps
+        return caps
+
+    def proof(self, names: Ints) -> dict[str, Any]:
+        return {"kind": "regions", "regions": [region.proof(names) for region in self.regions.values()]}
+
+    def _join(self, first: Ints, second: Ints) -> None:
+        """Put each of these pairs of clients in one region, and start those regions afresh."""
+        labels, inside = self._labels, np.flatnonzero(self._labels != OUTSIDE)
+        joined = _linked(len(labels), np.concatenate([first, inside]), np.concatenate([second, labels[inside]]))
+        members = np.flatnonzero(np.isin(joined, joined[first]))
+        for key in np.unique(labels[members]).tolist():
+            if key != OUTSIDE:
+                self.ledger.release(self.regions.pop(key).lease)
+        labels[members] = _first_of(joined)[members]
+        members = members[np.argsort(labels[members], kind="stable")]
+        groups = np.split(members, np.unique(labels[members], return_index=True)[1])[1:]
+        for lease in self.ledger.lease(groups):
+            tolerance = Shares.REGIONS * self._tolerance * min(lease.gap / max(self._gap, 1e-300), 1.0)
+            self.regions[int(lease.clients[0])] = Region(lease, self._point, self.ledger.is_open, tolerance)
+
+
+def _linked(count: int, first: np.ndarray, second: np.ndarray) -> Ints:
+    """A label for each of `count` things, equal where these pairs join them."""
+    graph = scipy.sparse.coo_array((np.ones(len(first), np.bool_), (first, second)), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def _first_of(labels: Ints) -> Ints:
+    """For each position, the first with the same label."""
+    _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+    return first[group]

@@ -1,0 +1,70 @@
+"""One region: a small problem with opening costs, unserved costs and a free count, and the tree that bounds it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...data.arrays import Flags, Ints
+from ...data.rule_rows import RuleRows
+from ...data.site_rules import NO_SITES, SiteRules
+from ..bound import round_up
+from ..lp.relaxation import Point
+from ..tree.branching import Tree
+from ..tree.core_search import CoreSearch
+from ..tree.fixing import enough_to_prune
+from .ledger import Lease
+
+# What a node costs outside its kernels, in list entries. It is most of the work in a small region.
+NODE_WORK = 1_000_000
+
+
+class Region:
+    """Tries to prove that no choice of its sites costs more than `tolerance` less than the best that it knows."""
+
+    def __init__(self, lease: Lease, start: Point, incumbent: Flags, tolerance: float) -> None:
+        """`start` and `incumbent` are those of the whole problem."""
+        self.lease, self._start, self._tolerance = lease, start.part(lease.clients, lease.sites), tolerance
+        self.rules = SiteRules(lease.costs, 0, len(lease.sites), NO_SITES, RuleRows.of((), len(lease.sites)))
+        self.incumbent = self.best = incumbent[lease.sites]
+        self._least = self.cost(self.best)
+        self._tree: Tree | None = None
+
+    @property
+    def value(self) -> float:
+        """What the tree has proved. No cost is negative."""
+        return 0.0 if self._tree is None else max(round_up(self._tree.value, self.lease.whole), 0.0)
+
+    @property
+    def finished(self) -> bool:
+        return self._tree is not None and self._tree.finished
+
+    @property
+    def work(self) -> int:
+        return 0 if self._tree is None else self._tree.work + NODE_WORK * self._tree.nodes
+
+    def cost(self, is_open: Flags) -> float:
+        return float(self.lease.core.serve(is_open)[1].sum() + self.lease.costs[is_open].sum())
+
+    def branch(self, work: float, stop: Callable[[], bool]) -> bool:
+        """Go on for this much more work. Ends early, and returns True, once there is a new `best`."""
+        end, before = self.work + work, self._least
+        if self._tree is None:
+            search = CoreSearch(self.lease.core, self.rules, self.rules.states, self._start, self._found)
+            self._tree = Tree(search, self._enough)
+        while not (self._tree.finished or self._least < before or self.work >= end or stop()):
+            self._tree.step()
+        return self._least < before
+
+    def proof(self, names: Ints) -> dict[str, Any]:
+        """The region's entry in a certificate, with sites under their `names` in the whole problem."""
+        lease = self.lease
+        nodes = [{}] if self._tree is None else self._tree.proof(names[lease.sites])
+        entry = {"clients": lease.clients, "caps": lease.core.caps, "sites": names[lease.sites], "costs": lease.costs}
+        return {key: values.tolist() for key, values in entry.items()} | {"nodes": nodes}
+
+    def _enough(self) -> float:
+        if self._least <= self._tolerance:
+            return 0.0
+        return enough_to_prune(self._least, self._tolerance / self._least, self.lease.whole)
+
+    def _found(self, is_open: Flags) -> None:
+        self.best, self._least = is_open, self.cost(is_open)

@@ -1,0 +1,252 @@
+"""The closing stage for many medians: a small tree for each region in doubt. docs/default-method.md explains it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....data.arrays import Flags, Floats, Ints
+from ....data.rule_rows import RuleRows
+from ....data.site_rules import CLOSED, FREE, NO_SITES, SiteRules
+from ....data.solution import Certificate
+from ....data.sparse.core import Core
+from ....heuristics.crossover import Differences
+from ....lagrange.bound import (
+    COST_ERROR,
+    EPSILON,
+    named_prices,
+    round_up,
+    rounding_allowance,
+    safe_net_gains,
+    safe_value,
+)
+from ....lagrange.lp.relaxation import Relaxation
+from ....lagrange.lp.working_set import Renewal, WorkingSet
+from ....lagrange.regions.ledger import Ledger
+from ....lagrange.regions.partition import Partition
+from ....lagrange.regions.region import Region
+from ....lagrange.tree.fixing import enough_to_prune
+from ...engine.run import Run
+from .proof import Reach, estimate_entries
+
+
+class Passes:
+    """The stage's tuning. Work counts list entries visited."""
+
+    # The LP at a price is solved to this share of the gap that may remain, or for so many iterations.
+    PRECISION, ITERATIONS = 0.05, 3000
+    # It leaves out the idle sites whose reduced cost is above this share of their charge, and runs again, up to so
+    # many times in all, if some of those turn out to gain.
+    FAR, TRIES = 0.1, 3
+    # With whole costs, multipliers this near a whole number are taken to be it, so that regions' costs round well.
+    SNAP = 0.02
+    # Each region's first turn is short, since it may soon have to grow. Turns double up to the longest.
+    FIRST_TURN, LONGEST_TURN = 2e7, 1e9
+    # A pass costs this much for each entry of the core, apart from its trees.
+    BOOKKEEPING = 20
+    # A proof is handed in once it leaves this part of the gap, since that takes time in proportion to its size.
+    OFFER = 0.9
+
+
+class Move(NamedTuple):
+    """Flipping these sites of the incumbent opens so many `more`, and changes its cost with the rules' prices so."""
+
+    sites: Ints
+    more: int
+    change: float
+
+
+class RegionalProof:
+    """Prices the count, so that regions are independent, and proves the incumbent best in each.
+
+    Existing sites are left out, and cap their clients' costs: `_rules` and all sites here are about the others.
+    """
+
+    def __init__(self, run: Run, working: WorkingSet) -> None:
+        problem, rules, point = run.problem, run.rules, working.point
+        if not working.fully_priced:
+            run.offer_certificate(working.price(), "dual")
+        self.run, self.sites, self.work = run, np.flatnonzero(rules.states == FREE), 0
+        self._rules, self._charges = rules.restrict(rules.states), rules.charges(point.prices)[self.sites]
+        self._ceilings = problem.capped(_paid(run, problem.existing, 1))
+        self._point = replace(point, multipliers=np.minimum(point.multipliers, self._ceilings))
+        self._point = replace(self._point, openness=point.openness[self.sites], balance=Renewal.LEAST_BALANCE)
+        self._first_price = self._price = 0.0 if run.fixed_count is None else rules.price(working.net_gains)
+        # No better solution has a client pay more than the whole gap above its multiplier.
+        self._room = 1.01 * max(run.objective - run.certified_bound, 0.0) + 1e-9 * point.scale
+        self._reach = np.maximum(Reach.FIRST * point.scale, _paid(run, run.sites, 2) - point.multipliers)
+        self._moves: list[Move] = []
+        self._partition: Partition | None = None
+        self._turn, self._solution, self._value = Passes.FIRST_TURN, run.solution, run.certified_bound
+        #: Set once every tree is complete, and no region can grow.
+        self.exhausted = False
+
+    def entries(self) -> float:
+        """About how many pairs the core holds."""
+        return estimate_entries(self.run.problem, self.sites, self._caps())
+
+    @property
+    def shortfall(self) -> float:
+        """How far the bound is from closing the search."""
+        return max(0.0, self._enough() - self._value)
+
+    @property
+    def largest_share(self) -> float:
+        """The share of all clients that the largest region holds."""
+        regions = self._partition.regions.values() if self._partition else ()
+        return max((len(region.lease.clients) for region in regions), default=0) / self.run.problem.n_clients
+
+    def branch(self, budget: float) -> None:
+        """Go on until the proof is complete, or the work reaches `budget`."""
+        run = self.run
+        self.exhausted &= run.solution is self._solution
+        while not (run.over or self.exhausted) and self.work < budget:
+            run.enter("regions")
+            partition = self._current_partition()
+            improved, work = partition.branch(self._turn, lambda: run.remaining == 0)
+            self.work += work + Passes.BOOKKEEPING * len(partition.ledger.core.costs)
+            self._offer(partition, self.work >= budget or partition.finished or run.remaining == 0)
+            if improved:
+                self._learn(partition, improved)
+            elif partition.finished:
+                self.exhausted = not partition.seed()
+            else:
+                self._turn = min(2 * self._turn, Passes.LONGEST_TURN)
+
+    def _enough(self) -> float:
+        return enough_to_prune(self.run.objective, self.run.target_gap, self.run.problem.integral)
+
+    def _incumbent(self) -> Flags:
+        return self.run.rules.flags(self.run.sites)[self.sites]
+
+    def _caps(self) -> Floats:
+        caps = self._point.multipliers + np.minimum(self._room, self._reach)
+        caps = np.maximum(caps, _paid(self.run, self.run.sites, 1) + 1e-9 * self._point.scale)
+        return np.minimum(np.floor(caps + 1) if self.run.problem.integral else caps, self._ceilings)
+
+    def _current_partition(self) -> Partition:
+        """The regions for the present incumbent, at the price that its moves allow."""
+        partition, changed = self._partition, self.run.solution is not self._solution
+        self._solution = self.run.solution
+        if changed:
+            flipped = self._incumbent() != partition.ledger.is_open if partition else np.ones(len(self.sites), bool)
+            self._moves = [move for move in self._moves if not flipped[move.sites].any()]
+        price = self._fair_price()
+        if partition is None or price != self._price or (changed and self._cut_short(partition.ledger.core).any()):
+            self._price, self._turn = price, Passes.FIRST_TURN
+            self._partition = partition = self._new_partition()
+        elif changed:
+            partition.follow(self._incumbent())
+        return partition
+
+    def _cut_short(self, core: Core, is_open: Flags | None = None, clients: Ints | slice = slice(None)) -> Flags:
+        """Which clients would pay more for these sites than the core shows."""
+        served = core.serve(self._incumbent() if is_open is None else is_open)[0]
+        return (served < 0) & (core.caps < self._ceilings[clients])
+
+    def _fair_price(self) -> float:
+        """The price of a site at which no known move gains, as near the LP's as can be, and whole if it can be."""
+        if self.run.fixed_count is None:
+            return 0.0
+        low = max((-move.change / move.more for move in self._moves if move.more > 0), default=-math.inf)
+        high = min((-move.change / move.more for move in self._moves if move.more < 0), default=math.inf)
+        if low > high:
+            # These moves get in each other's way, and no price is fair to both.
+            return self._price
+        if self.run.problem.integral and np.ceil(low) <= high:
+            return float(np.clip(round(self._first_price), np.ceil(low), np.floor(high)))
+        return min(max(self._first_price, low), high)
+
+    def _new_partition(self) -> Partition:
+        run, charges = self.run, self._charges + self._price
+        core, tolerance = Core.of(run.problem, self.sites, self._caps()), run.objective - self._enough()
+        for _ in range(Passes.TRIES):
+            if self._relax(core, charges, Passes.PRECISION * tolerance):
+                break
+        multipliers, whole = self._point.multipliers, run.problem.integral and (charges == np.floor(charges)).all()
+        if whole:
+            multipliers = np.where(
+                abs(multipliers - multipliers.round()) < Passes.SNAP, multipliers.round(), multipliers
+            )
+        ledger = Ledger(core, multipliers, charges, self._incumbent(), bool(whole))
+        return Partition(
+            ledger, core.by_site(), replace(self._point, multipliers=multipliers, prices=np.empty(0)), tolerance
+        )
+
+    def _relax(self, core: Core, charges: Floats, precision: float) -> bool:
+        """Solve the LP in which any number of sites open at these charges. Says if it held all the sites that gain."""
+        point = self._point
+        far = (charges - core.gains(point.multipliers) > Passes.FAR * abs(charges)) & (point.openness < Renewal.IN_USE)
+        part = core.restrict(np.where(far, CLOSED, FREE).astype(np.int8), point.multipliers)
+        multipliers, openness, count = part.caps.copy(), np.zeros(core.n_sites), len(part.sites)
+        if count:
+            rules = SiteRules(charges[part.sites], 0, count, NO_SITES, RuleRows.of((), count))
+            lp = Relaxation(part.core, rules, point.part(part.clients, part.sites))
+            while lp.iterations < Passes.ITERATIONS and lp.upper - lp.lower > precision and self.run.remaining:
+                lp.advance()
+            multipliers[part.clients], openness[part.sites], self.work = (
+                lp.multipliers,
+                lp.openness,
+                self.work + lp.work,
+            )
+        self._point = replace(point, multipliers=multipliers, openness=openness)
+        return bool(np.maximum(core.gains(multipliers) - charges, 0)[far].sum() <= precision)
+
+    def _learn(self, partition: Partition, improved: list[Region]) -> None:
+        """A region's cheaper choice is a true move, or else shows that the region or its caps are too small."""
+        ledger, additions, known = partition.ledger, [], len(self._moves)
+        for region in improved:
+            lease, usual = region.lease, region.cost(region.incumbent)
+            # A small fee on each flip drops those that gain nothing.
+            fees = np.where(region.incumbent, -1e-12, 1e-12) * usual
+            best = Differences(lease.core, region.rules, region.incumbent, region.best).best_at_charges(fees)
+            flipped, trial = lease.sites[best != region.incumbent], ledger.is_open.copy()
+            trial[flipped] ^= True
+            clients, signs = partition.clients_of(flipped), 2.0 * trial[flipped] - 1
+            core, more = ledger.core.of_clients(clients), int(signs.sum())
+            change = float(
+                (core.serve(trial)[1] - core.serve(ledger.is_open)[1]).sum() + signs @ self._charges[flipped]
+            )
+            gain, short = -change - more * self._price, clients[self._cut_short(core, trial, clients)]
+            if gain > 0 and not len(short):
+                self._moves.append(Move(flipped, more, change))
+            if gain < usual - region.cost(best) - 1e-9 * usual and len(missing := partition.missing(region, flipped)):
+                additions.append((region, missing))
+            elif len(short := short[self._reach[short] < self._room[short]]):
+                self._reach[short] *= Reach.GROWTH
+                self._partition = None
+        partition.grow(additions)
+        if len(self._moves) > known:
+            self._combine_moves(ledger)
+
+    def _combine_moves(self, ledger: Ledger) -> None:
+        """Offer the best solution that the moves make between them."""
+        run, trial, used = self.run, ledger.is_open.copy(), np.zeros(len(self.sites), np.bool_)
+        for move in sorted(self._moves, key=lambda move: move.change + move.more * self._price):
+            if not used[move.sites].any():
+                trial[move.sites], used[move.sites] = ~trial[move.sites], True
+        differences = Differences(ledger.core, self._rules, ledger.is_open, trial)
+        best = differences.best_allowed(self._price, self._point.prices, run.objective / run.p)
+        if best is not None and (best != ledger.is_open).any():
+            run.offer_sites(np.concatenate([run.problem.existing, self.sites[best]]), "regions")
+
+    def _offer(self, partition: Partition, now: bool) -> None:
+        """docs/bounds.md has the formula. The verifier's sums reach up to the caps, so the allowances do too."""
+        run, ledger, prices, caps = self.run, partition.ledger, self._point.prices, partition.caps()
+        gains, most = np.zeros((2, run.problem.n_sites))
+        gains[self.sites], most[self.sites] = ledger.charges - ledger.left, ledger.core.gains(caps)
+        net_gains = safe_net_gains(run.rules, caps, prices, gains) + 4 * EPSILON * (len(caps) + COST_ERROR) * most
+        chosen = net_gains[run.rules.best(net_gains)]
+        value = safe_value(run.rules, ledger.multipliers, prices, chosen) + partition.surplus()
+        value -= 2 * rounding_allowance(caps, float(np.abs(chosen).sum()), len(chosen))
+        bound, self._value = round_up(min(value, run.objective), run.problem.integral), max(self._value, value)
+        closer = run.objective - bound <= Passes.OFFER * (run.objective - run.certified_bound)
+        if bound > run.certified_bound and (now or closer or value >= self._enough()):
+            proof, named = partition.proof(self.sites), named_prices(run.rules, prices)
+            run.offer_certificate(Certificate(bound, ledger.multipliers, proof, named), "regions")
+
+
+def _paid(run: Run, sites: Ints, rank: int) -> Floats:
+    """What each client would pay at the nearest of these sites, or the second nearest."""
+    return run.problem.nearest_costs(sites, rank)[1][:, -1] if len(sites) else np.full(run.problem.n_clients, np.inf)

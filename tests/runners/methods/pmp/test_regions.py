@@ -1,0 +1,143 @@
+"""Regional proofs: against enumeration, against HiGHS, and against forgeries."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from general_problems import general_optimum, general_problem, with_extras
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from small_problems import SHAPES
+
+import pmedian
+from pmedian import Problem, VerificationError
+from pmedian.runners.engine.run import Run
+from pmedian.runners.methods.pmp.dual import raise_bound, start_working_set
+from pmedian.runners.methods.pmp.regional import RegionalProof
+from pmedian.runners.verification.tree import replay
+
+pytestmark = pytest.mark.filterwarnings("ignore::pmedian.InputWarning")
+SEEDS = st.integers(0, 10**6)
+
+
+def islands(seed, count=3, sites=4, clients=7):
+    """Blocks of random costs, each with a gap of its own, and a few dearer pairs between them."""
+    rng = np.random.default_rng(seed)
+    table = 60 + 200 * rng.random((count * clients, count * sites))
+    for k in range(count):
+        table[k * clients : (k + 1) * clients, k * sites : (k + 1) * sites] = 100 * rng.random((clients, sites))
+    return Problem.from_matrix(np.round(table, 6 * (seed % 2)), existing=["1"] * (seed % 5 == 0)), rng
+
+
+def rings(count, side=5):
+    """Each client of a ring is near two of its sites, so the LP opens halves of all."""
+    near = np.kron(np.eye(count), np.eye(side) + np.roll(np.eye(side), 1, axis=1))
+    return replace(Problem.from_matrix(np.where(near, 0, 100)), opening_costs=np.full(count * side, 10.0))
+
+
+def regional_run(problem, p, seed, budget=np.inf, rounds=1):
+    run = Run(problem, p, gap=1e-6, seed=seed)
+    if (working := start_working_set(run)) is not None:
+        raise_bound(run, working, 1e-4, rounds=rounds)
+        RegionalProof(run, working).branch(budget)
+    return run
+
+
+def assert_valid(problem, p, seed, budget):
+    if (optimum := general_optimum(problem, p)) < np.inf:
+        run = regional_run(problem, p, seed, budget)
+        assert pmedian.verify(problem, run.result("exact")).bound <= optimum * (1 + 1e-12)
+        # Only a price on the count or on a rule can leave a gap.
+        assert budget < np.inf or p or problem.rules or run.gap <= 1e-6
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@given(seed=SEEDS)
+def test_the_bound_holds_on_every_shape_with_options_mixed(shape, seed):
+    assert_valid(*general_problem(shape, seed), seed, np.inf)
+
+
+@settings(max_examples=120)
+@given(seed=SEEDS, budget=st.sampled_from([1, 3e7, np.inf]), extras=st.booleans())
+def test_the_bound_holds_whenever_the_stage_stops(seed, budget, extras):
+    problem, rng = islands(seed)
+    p = int(rng.integers(3, 8))
+    assert_valid(*(with_extras(problem, p, rng) if extras else (problem, p)), seed, budget)
+
+
+def test_the_gaps_of_many_rings_add_up(tmp_path):
+    run = regional_run(problem := rings(40), None, 0, rounds=20)
+    result = run.result("exact")
+    assert (result.status, result.objective, len(result.certificate.tree["regions"])) == ("optimal", 40 * 30, 40)
+    result.save(tmp_path / "result.json")
+    assert pmedian.verify(problem, tmp_path / "result.json").bound == 1200
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_agrees_with_highs_on_many_medians(seed):
+    points = np.random.default_rng(seed).integers(0, 30, (170, 2))
+    problem = Problem.from_points(points, metric="manhattan" if seed else "euclidean", rounding="floor")
+    ours, theirs = (pmedian.solve(problem, 60, method=method, gap=1e-6, threads=2) for method in ("exact", "mip"))
+    assert (ours.status, ours.objective) == ("optimal", theirs.objective)
+    assert pmedian.verify(problem, ours).bound == theirs.objective
+
+
+def test_a_regional_proof_is_format_version_2():
+    result = pmedian.solve(Problem.from_points([[0, 0], [1, 0], [5, 0]]), 2)
+    regional = replace(result, certificate=replace(result.certificate, tree={"kind": "regions", "regions": []}))
+    assert (result.format_version, regional.format_version) == (1, 2)
+
+
+def forged(proof, problem, rng):
+    proof = copy.deepcopy(proof)
+    region = proof["regions"][rng.integers(len(proof["regions"]))]
+    match rng.integers(6):
+        case 0:
+            region["caps"] = [cap + rng.integers(-5, 60) for cap in region["caps"]]
+        case 1:
+            region["costs"] = [cost + rng.integers(-5, 60) for cost in region["costs"]]
+        case 2:
+            region["sites"] = sorted(rng.choice(problem.n_sites, len(region["sites"]), replace=False).tolist())
+        case 3:
+            region["clients"] = sorted(rng.choice(problem.n_clients, len(region["caps"]), replace=False).tolist())
+        case 4:
+            proof["regions"].append(region)
+        case 5:
+            region |= {"sites": [], "costs": [], "nodes": [{"multipliers": region["nodes"][-1].get("multipliers")}]}
+    return proof
+
+
+@settings(max_examples=40)
+@given(seed=SEEDS)
+def test_altered_regions_caps_costs_and_prices_never_prove_too_much(seed):
+    rng = np.random.default_rng(seed)
+    problem, p = with_extras(rings(2), 5, rng) if seed % 2 else (rings(2), None)
+    certificate = regional_run(rings(2), None, seed, rounds=20).certificate
+    assert len(certificate.tree["regions"]) == 2
+    optimum = general_optimum(problem, p)
+    for _ in range(20):
+        prices = {rule.name: rng.normal(0, 10) for rule in problem.rules if rng.random() < 0.5}
+        multipliers = certificate.multipliers + rng.choice([0, 3]) * rng.normal(size=problem.n_clients)
+        try:
+            proved = replay(problem, p, multipliers, forged(certificate.tree, problem, rng), prices)
+        except VerificationError:
+            continue
+        assert proved <= optimum * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"clients": [0, 0, 1, 2, 3]}, "not rising"),
+        ({"clients": [1, 2, 3, 4, 5]}, "two regions"),
+        ({"caps": [1.0]}, "caps are not 5"),
+        ({"costs": [-1.0] * 5}, "negative"),
+        ({"nodes": []}, "do not cover"),
+    ],
+)
+def test_a_malformed_region_is_named(change, complaint):
+    certificate = regional_run(problem := rings(2), None, 0, rounds=20).certificate
+    certificate.tree["regions"][0] |= change
+    with pytest.raises(VerificationError, match=complaint):
+        replay(problem, None, certificate.multipliers, certificate.tree)
