@@ -65,6 +65,10 @@ class Result:
     added_rules: list[dict[str, Any]] = field(default_factory=list)
     #: For `mclp` and `lscp`, the distance within which a site covers a client.
     radius: float | None = None
+    #: For centres on the globe, the name of the client nearest to each. Files have the field only then.
+    nearest_clients: list[str] | None = None
+    #: For `mwp` and `ssc`, the ids of the existing sites, which are the first of the centres. Likewise.
+    existing_centres: list[str] | None = None
 
     def __repr__(self) -> str:
         proved = "" if self.gap is None else f", lower bound {self.lower_bound:.10g}, gap {self.gap:.4%}"
@@ -100,8 +104,7 @@ class Result:
         version = self.format_version
         names = [entry.name for entry in fields(self) if version == 2 or entry.name not in _VERSION_2]
         values = {"format_version": version} | {name: getattr(self, name) for name in names}
-        if self.median_names is None:
-            del values["median_names"]
+        values = {name: value for name, value in values.items() if value is not None or name not in _ONLY_IF_SET}
         lines = (f"  {json.dumps(name)}: {json.dumps(value, default=_plain)}" for name, value in values.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -163,7 +166,9 @@ _VERSION_2: dict[str, tuple[type, ...]] = {
     "free_count": (bool,),
     "added_rules": (list,),
     "radius": (int, float, _NULL),
+    **dict.fromkeys(("nearest_clients", "existing_centres"), (list, _NULL)),
 }
+_ONLY_IF_SET = ("median_names", "nearest_clients", "existing_centres")
 _OPTIONAL: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("loads", "utilisation", "median_names"), (list, _NULL)),
     **_VERSION_2,

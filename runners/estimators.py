@@ -98,6 +98,8 @@ class _BoundedClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         seed: Any = self.random_state
         seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
         limits: dict[str, Any] = {name: getattr(self, name) for name in ("method", "gap", "time_limit", "threads")}
+        # A gap that is stated buys a longer search for the bound of k-means, and the default is not a statement.
+        limits["gap"] = None if self._kind.free_centres and self.gap == DEFAULT_GAP else self.gap
         result = solve(problem, min(self.n_clusters, problem.n_sites), kind=self._kind.name, seed=seed, **limits)
         if result.stopped_by == "interrupt":
             # Ctrl-C is meant for the whole grid search or pipeline, not for this one fit.

@@ -46,6 +46,10 @@ USUAL = frozenset(ID + X + Y + LATITUDE + LONGITUDE + WEIGHT + COST + sum(ENDS, 
 #: A wider table is a matrix or features, and its attributes come first.
 MOST_COLUMNS_SEARCHED = 200
 
+#: As the only name among the features: every numeric column that has no other job.
+ALL_FEATURES = "all"
+
+_COUNTER = re.compile(r"Unnamed: \d+|index|level_\d+|")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -151,6 +155,10 @@ class AxisOptions:
     def given(self) -> list[str]:
         return [name for name in (self.x, self.y, self.lat, self.lon, *(self.features or ())) if name]
 
+    def wants_all(self, header: Header) -> bool:
+        """A column that really is called "all" goes first."""
+        return list(self.features or ()) == [ALL_FEATURES] and not header.named(ALL_FEATURES)
+
     def find(self, header: Header) -> Axes | None:
         """The columns named, or else those with usual names. Latitude and longitude go before x and y."""
         if self.features:
@@ -168,6 +176,13 @@ class AxisOptions:
         if not self.given or all(header.named(name) for name in self.given):
             return self.find(header)
         return None if self.features else AxisOptions().find(header)
+
+
+def remaining_axes(header: Header, taken: Sequence[object], is_numeric: Callable[[str], bool]) -> Axes:
+    """Every numeric column without another job, but for ids and the counters that pandas leaves behind."""
+    used = {header.named(name) for name in taken if isinstance(name, str)}
+    used |= {name for name in header.names if _COUNTER.fullmatch(name) or name_words(name)[-1:] == ["id"]}
+    return Axes([name for name in header.names if name not in used and is_numeric(name)])
 
 
 def axis_options() -> str:

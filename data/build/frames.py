@@ -1,6 +1,5 @@
 """Data frames as input. Nothing here imports pandas."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,11 +8,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from .checks import as_floats, warn
-from .column_names import ID, OWN_ID, Axes, Header, name_words, warn_about_unused_weights, weight_column
+from .column_names import ID, OWN_ID, Axes, Header, remaining_axes, warn_about_unused_weights, weight_column
 from .flags import read_flags
 from .site_columns import gather_site_columns, named_site_columns
-
-_COUNTER = re.compile(r"Unnamed: \d+|index|level_\d+")
 
 
 def is_frame(value: object) -> bool:
@@ -83,10 +80,7 @@ class Frame(Header):
         return ()
 
     def remaining_axes(self, taken: list[Any]) -> Axes:
-        """Every numeric column without another job, but for ids and the counters that pandas leaves behind."""
-        used = {self.named(name) for name in taken if isinstance(name, str)}
-        used |= {name for name in self.names if _COUNTER.fullmatch(name) or name_words(name)[-1:] == ["id"]}
-        return Axes([name for name in self.names if name not in used and self.is_numeric(name)])
+        return remaining_axes(self, taken, self.is_numeric)
 
     def resolve_existing(self, given: Any) -> Any:
         """A flag for each row if `given` names a column, and otherwise `given` itself."""

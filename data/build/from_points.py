@@ -92,6 +92,8 @@ def _unpack_points(
         id_column = frame.id_column(wanted_id if first is None or frame.named(wanted_id or "") else None)
         if options.get(f"{role}_ids") is None:
             options[f"{role}_ids"], options[f"{role}_names"] = _ids_and_names(frame, id_column, bool(wanted_id))
+        if wanted.wants_all(frame):
+            wanted = AxisOptions(features=frame.remaining_axes([id_column, *jobs]).names or wanted.features)
         found, axes, is_map = _located(frame, wanted, first is not None, first_axes, [id_column, *jobs], metric, system)
         if found.points.size:
             check_coordinates(found.points, "haversine" if found.geographic else "", frame.where, axes.if_projected)

@@ -9,11 +9,15 @@ import numpy as np
 from ..arrays import Floats, Indices, Ints
 from ..runtime.jit import search_kernel
 
+#: Where a centre goes: to its cluster's best site, Weber point, centroid, or Weber point on the unit sphere.
+MEDIAN, WEBER, CENTROID, SPHERICAL = range(4)
 # Weiszfeld's step may be stretched by any factor under 2 and still descend.
 STRETCH = 1.8
 # The step crawls once one point pulls this hard, measured as the sum of the squared shares of the total pull.
 DOMINANT_PULL = 0.2
 _TINY = 1e-200
+# On the sphere, the map is drawn afresh about the centre once for so many of Weiszfeld's steps.
+STEPS_PER_MAP = 15
 #: Points, weights, start and members: cluster k is members[start[k]:start[k + 1]].
 Clusters = tuple[Floats, Floats, Ints, Indices]
 
@@ -104,8 +108,46 @@ def _anchored_step(gathered: Floats, size: int, centres: Floats, at: int) -> flo
 
 
 @search_kernel
-def move_centres(clusters: Clusters, centres: Floats, squared: bool, steps: int, tolerance: float) -> None:
-    """Move each centre to its cluster's centroid if costs are `squared`, and otherwise towards its Weber point."""
+def spherical_weber_point(gathered: Floats, size: int, centres: Floats, at: int, steps: int, tolerance: float) -> bool:
+    """`weber_point` for unit vectors and arcs, by descent on the azimuthal equidistant map about the centre.
+
+    That map keeps the distances from the centre and shortens no other, so every gain on it is a gain on the sphere.
+    """
+    flat, move = np.empty((5, size)), np.empty((1, 3))
+    for _ in range(1 + steps // STEPS_PER_MAP):
+        x, y, z = centres[at, 0], centres[at, 1], centres[at, 2]
+        mass = cost = widest = 0.0
+        for k in range(size):
+            dx, dy, dz = gathered[0, k] - x, gathered[1, k] - y, gathered[2, k] - z
+            drop = (dx * dx + dy * dy + dz * dz) / 2
+            dx, dy, dz = dx + drop * x, dy + drop * y, dz + drop * z
+            sine = np.sqrt(dx * dx + dy * dy + dz * dz)
+            arc = np.arctan2(sine, 1 - drop)
+            if sine < 1e-8 and drop > 1:
+                # The antipode lies in every direction.
+                dx, dy, dz = (-y, x, 0.0) if abs(z) < 0.5 else (0.0, -z, y)
+                sine = np.sqrt(dx * dx + dy * dy + dz * dz)
+            stretch, weight = arc / max(sine, _TINY), gathered[3, k]
+            flat[0, k], flat[1, k], flat[2, k], flat[3, k] = stretch * dx, stretch * dy, stretch * dz, weight
+            mass, cost, widest = mass + weight, cost + weight * arc, max(widest, arc)
+        move[0, 0] = move[0, 1] = move[0, 2] = 0.0
+        settled = weber_point(flat, size, move, 0, steps, tolerance)
+        arc = np.sqrt(move[0, 0] ** 2 + move[0, 1] ** 2 + move[0, 2] ** 2)
+        if arc == 0:
+            return settled
+        along, ahead = np.cos(arc), np.sin(arc) / arc
+        x, y, z = along * x + ahead * move[0, 0], along * y + ahead * move[0, 1], along * z + ahead * move[0, 2]
+        length = np.sqrt(x * x + y * y + z * z)
+        centres[at, 0], centres[at, 1], centres[at, 2] = x / length, y / length, z / length
+        # The map misplaces the best point by about the move times the square of the cluster's width.
+        if settled and (mass * arc * widest * widest) ** 2 <= tolerance * cost * cost:
+            return True
+    return False
+
+
+@search_kernel
+def move_centres(clusters: Clusters, centres: Floats, step: int, steps: int, tolerance: float) -> None:
+    """Move each centre to its cluster's centroid, or towards its Weber point, as `step` says."""
     points, weights, start, members = clusters
     dimension = points.shape[1]
     for row in range(len(centres)):
@@ -116,19 +158,34 @@ def move_centres(clusters: Clusters, centres: Floats, squared: bool, steps: int,
             gathered[dimension, k] = weights[member]
             for axis in range(dimension):
                 gathered[axis, k] = points[member, axis]
-        if squared:
+        if step == CENTROID:
             centroid(gathered, size, centres, row)
+        elif step == SPHERICAL:
+            spherical_weber_point(gathered, size, centres, row, steps, tolerance)
         else:
             weber_point(gathered, size, centres, row, steps, tolerance)
 
 
-def cluster_centres(points: Floats, weights: Floats, label: Ints, p: int, squared: bool) -> Floats:
-    """The centroid or Weber point of each of p fixed clusters, to full precision. None may be empty."""
+def location_step(squared: bool, spherical: bool) -> int:
+    return CENTROID if squared else SPHERICAL if spherical else WEBER
+
+
+def cluster_centres(
+    points: Floats, weights: Floats, label: Ints, p: int, squared: bool, spherical: bool = False
+) -> Floats:
+    """The centroid or Weber point of each of p fixed clusters, to full precision. None may be empty.
+
+    `spherical` points are unit vectors. A cluster of them that is over a quarter circle wide may have several Weber
+    points that are best locally, and gets one of those.
+    """
     order = np.argsort(label, kind="stable").astype(np.int32)
     start = np.searchsorted(label[order], np.arange(p + 1))
     points, weights = np.array(points, float, order="C"), np.array(weights, float)
     clusters, centres = (points, weights, start, order), points[order[start[:-1]]]
-    move_centres(clusters, centres, True, steps=0, tolerance=0.0)
+    move_centres(clusters, centres, CENTROID, 0, 0.0)
+    if spherical:
+        lengths = np.linalg.norm(centres, axis=1, keepdims=True)
+        centres = np.divide(centres, lengths, out=points[order[start[:-1]]], where=lengths > 1e-9)
     if not squared:
-        move_centres(clusters, centres, False, steps=5000, tolerance=1e-18)
+        move_centres(clusters, centres, location_step(squared, spherical), 5000, 1e-18)
     return centres

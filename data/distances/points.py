@@ -21,7 +21,7 @@ CLIENT_GROUP = 96  # neighbours that share a look-up of sites: more save look-up
 CACHED_ENTRIES = BLOCK_ENTRIES // 16  # a block that stays in cache while it is summed axis by axis
 
 
-def _kd_tree(points: Floats) -> Any:
+def kd_tree(points: Floats) -> Any:
     # Imported late: it takes a tenth of a second, which a matrix or a network need not wait for.
     from scipy.spatial import cKDTree
 
@@ -106,8 +106,8 @@ class PointDistances(Distances):
     def blocks_within(self, radii: Floats, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Each group of neighbouring clients meets only the sites in a ball that holds all their radii."""
         norm_reach = np.maximum(self._raw_reach(radii), 0) ** (1 / self._norm)
-        site_tree = _kd_tree(self.site_vectors[sites])
-        for clients in np.array_split(_kd_tree(self.client_vectors).indices, max(1, self.n_clients // CLIENT_GROUP)):
+        site_tree = kd_tree(self.site_vectors[sites])
+        for clients in np.array_split(kd_tree(self.client_vectors).indices, max(1, self.n_clients // CLIENT_GROUP)):
             vectors = self.client_vectors[clients]
             radius = (np.linalg.norm(vectors - vectors[0], self._norm, axis=1) + norm_reach[clients]).max()
             near = np.array(site_tree.query_ball_point(vectors[0], radius * (1 + MARGIN), self._norm), np.int64)
@@ -120,7 +120,7 @@ class PointDistances(Distances):
             return positions, distances
         # Where every client is a site, none is nearer to it than its own.
         own = kept == 1 and self.sites is self.clients and np.array_equal(sites, np.arange(self.n_sites))
-        tree = None if own else _kd_tree(self.site_vectors[sites])
+        tree = None if own else kd_tree(self.site_vectors[sites])
         # Neighbours take the same path through the tree, which the processor then predicts.
         order = self.client_order if self.n_clients > 2 * QUERY_SHARE else np.arange(self.n_clients)
 

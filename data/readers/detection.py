@@ -46,6 +46,8 @@ def detect_by_columns(raw: Table, options: Options) -> str:
     """Which tabular format this is. The first sign that fits decides, and the user's options go before names."""
     if options.directed:
         return "edges"
+    if options.axes.wants_all(raw):
+        return "points"
     if options.axes.given and all(name.startswith("column") or raw.named(name) for name in options.axes.given):
         return "points"
     if labels_both_axes(raw):

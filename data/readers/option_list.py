@@ -44,7 +44,7 @@ class OptionList:
     y: str | None = _column("COL", "Second coordinate in a plane.")
     lat: str | None = _column("COL", "Latitude. Distances are then great-circle km.")
     lon: str | None = _column("COL", "Longitude.")
-    features: list[str] | None = _column("A,B,C", "Coordinates in any dimension.")
+    features: list[str] | None = _column("A,B,C", "Coordinates in any dimension, or all: every numeric column left.")
     weight: str | None = _column("COL", "Multiplies a client's distance.")
     load: str | None = _column("COL", "What a client takes of a capacity, if not its weight.")
     site: str | None = _column("COL", "In an od table, the site.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..build.checks import check_coordinates, warn
-from ..build.column_names import ID, NAME, OWN_ID, Axes, stem_key
+from ..build.column_names import ID, NAME, OWN_ID, Axes, remaining_axes, stem_key, weight_column
 from ..build.systems import Coordinates
 from ..errors import InputError
 from ..ids import could_be_names, first_repeat, numbered
@@ -43,6 +43,23 @@ class PointTable:
         metric = "haversine" if axes.geographic else ""
         check_coordinates(np.where(np.isnan(points), 0, points), metric, self.table.where, axes.if_projected)
         return points
+
+    def all_features(self, options: Options) -> list[str]:
+        """The numeric columns that are not ids, weights, or named by another option."""
+        table = self.table
+        jobs = [*options.columns, options.capacity, options.existing, self.places(options).id_column]
+        jobs += [] if options.weight else [weight_column(table, [options.load])]
+        if not (names := remaining_axes(table, jobs, self._is_numeric).names):
+            raise InputError(
+                f"{option('features', 'all')}: {table.label} has no numeric column to use; {table.listing}"
+            )
+        return list(names)
+
+    def _is_numeric(self, name: str) -> bool:
+        """A stray word among numbers leaves the column numeric, so that reading it names the cell."""
+        cells = islice(self.table.cells_at(self.table.names.index(name)), SAMPLE_CELLS)
+        kinds = [is_number(cell) for cell in cells if cell.lower() not in MISSING]
+        return 2 * sum(kinds) > len(kinds)
 
     def on_map(self, options: Options) -> Coordinates | None:
         """Positions that only serve maps and snapping, and may have gaps."""

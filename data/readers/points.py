@@ -1,5 +1,7 @@
 """Points from a table or a layer, with candidate sites from the same file or another."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..build.checks import check_coordinates, counted, warn
@@ -23,6 +25,8 @@ def read_points(file: PointTable, sites_file: PointTable | None, options: Option
     from ..distances.points import PointDistances
 
     table, notes = file.table, list[str]()
+    if options.axes.wants_all(table):
+        options = replace(options, features=file.all_features(options))
     clients, points = _located(file, None if file.geometry is not None else _axes(table, options), options, notes)
     metric = options.metric or ("haversine" if points.geographic else "euclidean")
     if points.geographic and metric != "haversine":

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
 from ...data.distances import metrics
+from ...data.distances.geometry import MEDIAN
 from ...data.distances.tiles import CEIL, NEAREST, NO_ROUNDING, Rule
 from ...data.distances.tiling import kd_order
 from ...data.runtime.jit import search_kernel
-from .space import MEDIAN, Space
+from .space import Space
 
 # With many centres, neighbours are numbered consecutively, so that ALT can pass over distant blocks of them.
 MANY_CENTRES, BLOCK = 200, 32
@@ -60,9 +61,9 @@ def layout_at_sites(space: Space, sites: Ints, existing: Ints, label: Ints) -> L
     return _ordered_layout(space, space.site_points[sites], sites, np.isin(sites, existing), np.maximum(label, 0))
 
 
-def layout_at_centres(space: Space, centres: Floats, label: Ints) -> Layout:
-    """The layout of centres that may stand anywhere."""
-    return _ordered_layout(space, centres, np.zeros(len(centres), np.int64), np.zeros(len(centres), bool), label)
+def layout_at_centres(space: Space, centres: Floats, label: Ints, fixed: int = 0) -> Layout:
+    """The layout of centres that may stand anywhere. The first `fixed` of them never move."""
+    return _ordered_layout(space, centres, np.zeros(len(centres), np.int64), np.arange(len(centres)) < fixed, label)
 
 
 def _ordered_layout(space: Space, centres: Floats, sites: Ints, fixed: Flags, label: Ints) -> Layout:

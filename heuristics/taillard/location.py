@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.distances.geometry import centroid, weber_point
+from ...data.distances.geometry import MEDIAN, SPHERICAL, WEBER, centroid, spherical_weber_point, weber_point
 from ...data.distances.metrics import EUCLIDEAN
 from ...data.distances.tiles import NO_ROUNDING
 from ...data.runtime.jit import search_kernel
 from .layout import Layout, raw_distance, weighted_cost
-from .space import MEDIAN, WEBER, Space
+from .space import Space
 
 WEISZFELD_STEPS = 30  # as in section 2.1: the cluster will change anyway, so more precision is wasted
 # A cluster tries all of its sites while that takes this many costs. A larger one walks downhill through short lists.
@@ -37,6 +37,10 @@ def locate(space: Space, layout: Layout, tolerance: float, members: Ints, gather
             continue
         if space.step == WEBER:
             layout.stale[centre] = not weber_point(gathered, size, centres, centre, WEISZFELD_STEPS, tolerance)
+        elif space.step == SPHERICAL:
+            layout.stale[centre] = not spherical_weber_point(
+                gathered, size, centres, centre, WEISZFELD_STEPS, tolerance
+            )
         else:
             centroid(gathered, size, centres, centre)
         layout.moved[centre] = True

@@ -7,7 +7,8 @@ from scipy.spatial import cKDTree
 
 from ...data.arrays import Floats, Ints
 from ...data.distances.base import BLOCK_ENTRIES, ROUNDINGS
-from ...data.distances.continuous import client_points
+from ...data.distances.continuous import client_points, on_globe, to_vectors
+from ...data.distances.geometry import MEDIAN, location_step
 from ...data.distances.metrics import ALL_METRICS
 from ...data.distances.points import PointDistances
 from ...data.distances.tiles import Rule
@@ -15,8 +16,6 @@ from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.runtime.memory import require_memory
 from ...data.wording import option
-
-MEDIAN, WEBER, CENTROID = range(3)
 
 
 class Space(NamedTuple):
@@ -62,9 +61,7 @@ def make_space(problem: Problem, kind: str) -> Space:
     n, distances = problem.n_clients, problem.distances
     weights, clients, table = np.array(problem.weights, float), np.arange(n), np.empty((0, 0))
     if KINDS[kind].free_centres:
-        points = np.array(client_points(problem, kind), float, order="C")
-        step, rule = CENTROID if KINDS[kind].squared else WEBER, (ALL_METRICS.index(KINDS[kind].metric), 0, np.inf)
-        return Space(points, weights, clients, np.zeros(n), step, rule, 0.0, points[:0], table, *[clients[:0]] * 4)
+        return _free_space(problem, kind)
     penalty = 2 * distances.ceiling() * float(problem.weights.sum()) or 1.0
     if isinstance(distances, PointDistances):
         points = np.array(distances.client_vectors, float, order="C")
@@ -81,6 +78,20 @@ def make_space(problem: Problem, kind: str) -> Space:
     return Space(
         points, weights, clients, np.minimum(floor, penalty), MEDIAN, rule, penalty, site_points, table, *hosts
     )
+
+
+def _free_space(problem: Problem, kind: str) -> Space:
+    """Sites matter only as the places of existing centres."""
+    points, n, none = to_vectors(problem, client_points(problem, kind)), problem.n_clients, np.empty(0, np.int64)
+    assert isinstance(problem.distances, PointDistances)
+    site_points, home = points[:0], none
+    if len(problem.existing):
+        site_points, home = to_vectors(problem, problem.distances.sites), np.zeros(problem.n_sites, np.int64)
+        home[problem.existing] = cKDTree(points).query(site_points[problem.existing])[1]
+    step = location_step(KINDS[kind].squared, on_globe(problem))
+    rule = ALL_METRICS.index(problem.distances.metric if on_globe(problem) else KINDS[kind].metric), 0, np.inf
+    entities = points, np.array(problem.weights, float), np.arange(n), np.zeros(n)
+    return Space(*entities, step, rule, 0.0, site_points, np.empty((0, 0)), none, home, none, none)
 
 
 def _cost_table(problem: Problem, penalty: float) -> tuple[Floats, Ints]:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.distances.continuous import client_points, on_centres
-from ...data.distances.geometry import move_centres
+from ...data.distances.continuous import client_points, from_vectors, on_centres, on_globe, to_vectors
+from ...data.distances.geometry import location_step, move_centres
+from ...data.distances.metrics import EARTH_RADIUS_KM
 from ...data.kinds import KINDS
 from ...data.problem import Problem
 from ...data.runtime.threads import parallel_map, split_range
@@ -30,13 +31,13 @@ class CentrePool(WorkingSet):
     """Call `optimise`, then `certify` if a bound is wanted, then `generate`, in turn."""
 
     def __init__(self, problem: Problem, kind: str, p: int, centres: Floats, multipliers: Floats) -> None:
-        """`centres` must hold more than p points."""
+        """`centres` must hold more than p points. Existing centres are the problem's unserved costs."""
         pooled = on_centres(problem, kind, centres)
         super().__init__(pooled, p, np.arange(len(centres)), multipliers, np.zeros(problem.n_clients, np.int64))
         # The pool's tables are indexed by centre.
         self.sites = np.arange(len(centres))
         self.original, self.kind, self.squared, self.centres = problem, kind, KINDS[kind].squared, centres
-        self.points = np.array(client_points(problem, kind), float, order="C")
+        self.points = to_vectors(problem, client_points(problem, kind))
         self._unused_rounds, self._peaks = np.zeros(len(centres), np.int64), centres[:0]
         #: What a centre must gain for the LP to want it.
         self.threshold = 0.0
@@ -49,11 +50,13 @@ class CentrePool(WorkingSet):
 
     def certify(self, loss: float, stop: Callable[[], bool]) -> Certificate | None:
         """A bound for the whole problem, of which the box search gives away about `loss`."""
-        goal = Goal(self.squared, self.threshold, max(loss / self.p, 1e-9 * self.threshold))
-        found = shave_multipliers(self.points, self.original.weights, self.p, self.multipliers, goal, stop)
+        problem, spherical = self.original, on_globe(self.original)
+        goal = Goal(self.squared, self.threshold, max(loss / self.p, 1e-9 * self.threshold), spherical)
+        weights = problem.weights * (EARTH_RADIUS_KM if spherical else 1.0)
+        found = shave_multipliers(self.points, weights, self.p, problem.capped(self.multipliers), goal, stop)
         if found is None:
             return None
-        certificate, self._peaks = found
+        certificate, self._peaks = found[0], from_vectors(problem, found[1])
         return certificate
 
     def generate(self) -> None:
@@ -72,16 +75,17 @@ class CentrePool(WorkingSet):
 
     def climb(self, starts: Floats) -> Floats:
         """Move each point, a few times over, to the best position for the clients that gain from it."""
-        summits = np.array(starts, order="C")
+        problem = self.original
+        summits, step = to_vectors(problem, starts), location_step(self.squared, on_globe(problem))
         for _ in range(Growth.CLIMBS):
-            rows = on_centres(self.original, self.kind, summits).cost_rows(self.multipliers)
+            rows = on_centres(problem, self.kind, from_vectors(problem, summits)).cost_rows(self.multipliers)
 
             def move(part: slice, rows: CostRows = rows) -> None:
                 clusters = self.points, self.original.weights, rows.start[part.start :], rows.clients
-                move_centres(clusters, summits[part], self.squared, Growth.WEISZFELD_STEPS, Growth.TOLERANCE)
+                move_centres(clusters, summits[part], step, Growth.WEISZFELD_STEPS, Growth.TOLERANCE)
 
             parallel_map(move, split_range(len(summits), 500))
-        return summits
+        return from_vectors(problem, summits)
 
     def add(self, added: Floats, dropped: Ints | slice = slice(0)) -> None:
         """Take these points into the pool, and those at the positions `dropped` out of it."""

@@ -10,7 +10,15 @@ from scipy.spatial import cKDTree
 
 from ...data.arrays import Floats, Ints
 from ...data.build.flags import read_flags
-from ...data.distances.continuous import client_points, score_centres
+from ...data.distances.continuous import (
+    client_points,
+    existing_centres,
+    from_vectors,
+    match_existing,
+    on_globe,
+    score_centres,
+    to_vectors,
+)
 from ...data.distances.geometry import cluster_centres
 from ...data.distances.points import PointDistances
 from ...data.errors import InfeasibleError, InputError, name_some
@@ -45,7 +53,9 @@ def place(
     if given.form == "centres":
         centres = _checked_centres(problem, given.values)
         if KINDS[kind].free_centres:
-            return score_centres(problem, kind, centres, assignment), ["The solution was read as centres' coordinates."]
+            return _place_centres(problem, kind, centres, assignment), [
+                "The solution was read as centres' coordinates."
+            ]
         sites, notes = _sites_at(problem, centres), ["The solution was read as the coordinates of candidate sites."]
     elif given.form == "assignment":
         nowhere = () if KINDS[kind].free_centres else set(UNASSIGNED).difference(problem.site_ids)
@@ -66,7 +76,8 @@ def place(
     if not len(sites):
         raise InputError("the solution opens no site")
     if KINDS[kind].free_centres:
-        return score_centres(problem, kind, client_points(problem, kind)[sites], assignment), notes
+        assert isinstance(problem.distances, PointDistances)
+        return _place_centres(problem, kind, problem.distances.sites[sites], assignment), notes
     # Any open site within the radius covers a client, wherever the client was sent, unless room is limited.
     posed, by_radius = pose(problem, kind, radius), KINDS[kind].needs_radius and problem.capacities is None
     placed = score(posed, kind, sites, None if by_radius else assignment)
@@ -74,6 +85,25 @@ def place(
         placed, note = _assign_within_capacities(posed, sites, options)
         notes.append(note)
     return placed, notes
+
+
+def _place_centres(
+    problem: Problem, kind: str, centres: Floats, assignment: Ints | None, may_move: bool = False
+) -> Solution:
+    """Free centres, of which some must be at the existing sites, unless they `may_move` there."""
+    fixed = existing_centres(problem)
+    if len(centres) < len(fixed):
+        raise InputError(f"the solution has {len(centres)} centres, fewer than the {len(fixed)} existing sites")
+    if len(fixed):
+        order = match_existing(problem, centres)
+        apart = np.abs(to_vectors(problem, centres[order[: len(fixed)]]) - to_vectors(problem, fixed)).max(axis=1)
+        extent = np.ptp(to_vectors(problem, client_points(problem, kind)), axis=0).max()
+        if not may_move and len(missed := problem.existing[apart > SAME_PLACE * extent]):
+            names = name_some([problem.site_ids[site] for site in missed.tolist()])
+            raise InputError(f"the solution has no centre at these existing sites, which must stay: {names}")
+        centres = np.concatenate([fixed, centres[order[len(fixed) :]]])
+        assignment = None if assignment is None else np.argsort(order)[assignment]
+    return score_centres(problem, kind, centres, assignment)
 
 
 def _flagged(problem: Problem, flags: list[str]) -> Ints:
@@ -104,6 +134,8 @@ def _checked_centres(problem: Problem, centres: Floats) -> Floats:
         raise InputError("the solution gives coordinates, but the problem is a matrix or network: give site ids")
     if centres.shape[1] != (dimension := problem.distances.clients.shape[1]):
         raise InputError(f"the solution's centres have {centres.shape[1]} coordinates, and the points {dimension}")
+    if on_globe(problem) and len(beyond := np.flatnonzero(np.abs(centres[:, 0]) > 90)):
+        raise InputError(f"centre {beyond[0] + 1} of the solution is beyond a pole; give latitude first")
     return centres
 
 
@@ -139,10 +171,11 @@ def _place_labels(problem: Problem, kind: str, labels: list[str]) -> tuple[Solut
     assignment = np.full(problem.n_clients, -1)
     names, assignment[labelled] = np.unique(np.array(labels)[labelled], return_inverse=True)
     if KINDS[kind].free_centres:
-        points, squared = client_points(problem, kind), KINDS[kind].squared
-        centres = cluster_centres(points, problem.weights, assignment, len(names), squared)
-        placed = score_centres(problem, kind, centres, assignment)
-        return placed, [f"{note} {'centroid' if squared else 'Weber point'}."]
+        points, squared = to_vectors(problem, client_points(problem, kind)), KINDS[kind].squared
+        centres = cluster_centres(points, problem.weights, assignment, len(names), squared, on_globe(problem))
+        placed = _place_centres(problem, kind, from_vectors(problem, centres, snap=True), assignment, may_move=True)
+        fixed = ", but for the one nearest to each existing site, which that site serves" * bool(len(problem.existing))
+        return placed, [f"{note} {'centroid' if squared else 'Weber point'}{fixed}."]
     served = problem if labelled.all() else problem.subset(np.flatnonzero(labelled), np.arange(problem.n_sites))
     sites, rule = best_sites_for(served, assignment[labelled], names.tolist())
     return problem.score(sites, assignment), [f"{note} {rule}."]

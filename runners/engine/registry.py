@@ -29,6 +29,7 @@ METHODS: dict[str, dict[str, str]] = {
     },
     "exact": {
         "pmp": "pmp.exact:solve_exact",
+        **dict.fromkeys(("mwp", "ssc"), "continuous.auto:solve_continuous_exact"),
         "cpmp": "capacitated.exact:solve_capacitated_exact",
         "mclp": "covering.mclp:solve_mclp_exact",
         "lscp": "covering.lscp:solve_lscp_exact",

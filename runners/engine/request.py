@@ -64,7 +64,7 @@ def choose_count(problem: Problem, p: int | None, kind: str, add: int | None = N
     if add is not None:
         if p is not None:
             raise InputError(f"give {option('p')} or {option('add')}, not both: each sets the number of sites")
-        room = problem.n_sites - len(problem.existing)
+        room = _most_centres(problem, kind) - len(problem.existing)
         if not _is_whole(add) or not 0 <= add <= room or not add + len(problem.existing):
             least = 0 if len(problem.existing) else 1
             raise InputError(f"{option('add', add)} is out of range: give a whole number from {least} to {room}")
@@ -80,12 +80,19 @@ def choose_p(problem: Problem, p: int | None, kind: str) -> int:
     p = problem.p if p is None else p
     if p is None:
         raise InputError(f"the input does not state the number of centres: give {option('p')}")
-    if not _is_whole(p) or not 1 <= p <= problem.n_sites:
+    most = _most_centres(problem, kind)
+    if not _is_whole(p) or not 1 <= p <= most:
         what = "points" if KINDS[kind].free_centres else "candidate sites"
-        raise InputError(f"p = {p} is out of range: give a whole number from 1 to the {problem.n_sites} {what}")
+        raise InputError(f"p = {p} is out of range: give a whole number from 1 to the {most} {what}")
     if p < len(problem.existing):
         raise InputError(f"p = {p} is below the {len(problem.existing)} existing sites, which it includes")
     return int(p)
+
+
+def _most_centres(problem: Problem, kind: str) -> int:
+    """Free centres can use a place for each client, besides the existing ones if those are a list of their own."""
+    apart = KINDS[kind].free_centres and len(problem.existing) == problem.n_sites
+    return problem.n_sites + problem.n_clients * apart
 
 
 def _is_whole(value: object) -> bool:

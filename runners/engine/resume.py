@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...data.build.checks import warn
-from ...data.distances.continuous import client_points
+from ...data.distances.continuous import client_points, on_globe
+from ...data.distances.points import PointDistances
 from ...data.errors import InputError, name_some
 from ...data.kinds import KINDS
 from ...data.result import Result
@@ -37,7 +38,8 @@ def resume(run: Run, earlier: Result) -> None:
     run.start_sites = np.unique(sites)
     if len(run.start_sites) == len(sites) == (run.fixed_count or len(sites)) and np.isin(problem.existing, sites).all():
         if KINDS[run.kind].free_centres:
-            run.offer_centres(client_points(problem, run.kind)[sites], "start")
+            assert isinstance(problem.distances, PointDistances)
+            run.offer_centres(problem.distances.sites[sites], "start")
         elif problem.capacities is None:
             run.offer_sites(sites, "start")
         elif -1 <= earlier.assignment.min() <= earlier.assignment.max() < len(sites):
@@ -50,5 +52,7 @@ def _resume_centres(run: Run, earlier: Result) -> None:
     centres, dimension = earlier.centres, client_points(run.problem, run.kind).shape[1]
     if centres is None or centres.shape[1:] != (dimension,) or not np.isfinite(centres).all():
         raise InputError(f"the start does not hold centres with {dimension} finite coordinates each")
+    if on_globe(run.problem) and np.abs(centres[:, 0]).max() > 90:
+        raise InputError("the start's centres are not latitudes and longitudes, as this problem's points are")
     if len(centres) == run.p:
         run.offer_centres(centres, "start")

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.capacities import least_of, site_loads
-from ...data.distances.continuous import score_centres
+from ...data.distances.continuous import nearest_names, on_globe, score_centres, with_existing
 from ...data.errors import NoSolutionError
 from ...data.kinds import KINDS, PMP
 from ...data.posing import pose, score
@@ -54,6 +54,8 @@ class Run:
         self.fixed_count, self.kind, self.radius = p, kind, radius
         self.rules = SiteRules.of(self.problem, p)
         self.target_gap, self.time_limit = gap, time_limit
+        #: Whether the caller named the gap, and so is ready to wait for it.
+        self.gap_stated = False
         self.rng = np.random.default_rng(seed)
         self.started = time.monotonic() if started is None else started
         self.solution: Solution | None = None
@@ -152,9 +154,12 @@ class Run:
                 self.solution = solution
                 self._record(source)
 
-    def offer_centres(self, centres: Floats, source: str) -> bool:
+    def offer_centres(self, centres: Floats, source: str, assignment: Ints | None = None) -> bool:
+        """Rescore centres, and keep them if they are better. The existing centres replace those nearest to them."""
         assert len(centres) == self.p, source
-        return self._keep(score_centres(self.problem, self.kind, centres), source)
+        placed = with_existing(self.problem, centres)
+        scored = score_centres(self.problem, self.kind, placed, assignment if placed is centres else None)
+        return self._keep(scored, source)
 
     def offer_certificate(self, certificate: Certificate, source: str) -> bool:
         """Keep a better bound. It must hold for the whole problem, and follow from the certificate alone."""
@@ -226,7 +231,12 @@ class Run:
 
     def _placement(self, solution: Solution) -> dict[str, Any]:
         if solution.sites is None:
-            return {"medians": None, "centres": solution.centres, "assignment": solution.assignment}
+            problem, centres = self.problem, solution.centres
+            assert centres is not None
+            names = nearest_names(problem, centres) if on_globe(problem) else None
+            fixed = [problem.site_ids[site] for site in problem.existing.tolist()] or None
+            named = {"nearest_clients": names, "existing_centres": fixed}
+            return {"medians": None, "centres": centres, "assignment": solution.assignment, **named}
         order = np.argsort(solution.sites)
         sites, assignment = solution.sites[order], np.append(np.argsort(order), -1)[solution.assignment]
         ids = [self.problem.site_ids[s] for s in sites]

@@ -63,6 +63,7 @@ def solve(
     p = choose_count(problem, p, kind, add)
     function = find_method(method, kind, problem.extras, problem.capacities is not None)
     parameters = read_parameters(method, function, parameters or {})
+    gap_stated = gap is not None
     if gap is None:
         small = method == "auto" and problem.n_clients * problem.n_sites <= SMALL_PAIRS
         gap = OPTIMAL_GAP if small or method in ("exact", "mip") else DEFAULT_GAP
@@ -83,6 +84,7 @@ def solve(
     run = Run(
         problem, p, kind, radius=radius, gap=gap, time_limit=time_limit, seed=seed, started=started, listener=listen
     )
+    run.gap_stated = gap_stated
     with ExitStack() as stack:
         if progress:
             from ..outputs.live import show_progress

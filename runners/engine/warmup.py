@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from ...data import generators
-from ...data.kinds import KINDS, PMP, SSC
+from ...data.kinds import KINDS, MWP, PMP, SSC
 from ...data.problem import Problem
 from ..verification.verify import verify
 from .registry import METHODS
@@ -74,6 +74,8 @@ def exercises() -> Iterator[Exercise]:
             yield Exercise("points", problem, None if KINDS[kind].finds_count else p, kind, method)
     yield Exercise("points with a distance limit", Problem.from_points(points, max_distance=0.27), 7)
     yield Exercise("latitudes and longitudes", Problem.from_points(points, metric="haversine"), 5)
+    yield Exercise("latitudes and longitudes", Problem.from_points(points, metric="haversine"), 5, MWP.name)
+    yield Exercise("features", generators.uniform(80, dimension=6), 4, SSC.name)
     yield Exercise("points in space", generators.uniform(30, dimension=3), 3, SSC.name)
     yield Exercise("points in many dimensions", generators.uniform(30, dimension=32), 3)
     yield Exercise("a network", generators.roads(300), 6)

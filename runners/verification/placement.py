@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.distances.continuous import client_points
+from ...data.distances.continuous import client_points, existing_centres, nearest_names, on_centres, on_globe
 from ...data.errors import InputError, VerificationError, name_some
 from ...data.kinds import KINDS
 from ...data.problem import Problem
@@ -102,5 +102,15 @@ def _cost_of_centres(problem: Problem, result: Result, assignment: Ints) -> floa
     centres = np.asarray(result.centres, float)
     require(centres.shape == (result.p, points.shape[1]), f"the centres are not {result.p} points of the input's space")
     require(np.isfinite(centres).all(), "the centres have coordinates that are not finite")
+    fixed, ids = existing_centres(problem), [problem.site_ids[site] for site in problem.existing.tolist()]
+    kept = np.array_equal(centres[: len(fixed)], fixed)
+    require(kept, f"the centres do not begin with the existing sites, in their order: {name_some(ids)}")
+    require(result.existing_centres in (None, ids), "the ids of the existing centres are not the input's")
+    named = result.nearest_clients is None or result.nearest_clients == nearest_names(problem, centres)
+    require(named, "the names of the centres' nearest clients are not the input's")
+    if on_globe(problem):
+        require((np.abs(centres[:, 0]) <= 90).all(), "a centre's latitude is beyond a pole; latitude comes first")
+        trips = on_centres(problem, result.problem, centres).distances.paired(np.arange(len(points)), assignment)
+        return math.fsum(problem.weights * trips)
     squares = np.square(points - centres[assignment]).sum(axis=1)
     return math.fsum(problem.weights * (squares if KINDS[result.problem].squared else np.sqrt(squares)))

@@ -69,7 +69,7 @@ def _check_fields(result: Result) -> None:
     """A field that belongs to another kind of problem would pass unchecked, and a reader might trust it."""
     require(result.problem in KINDS, f"the problem {result.problem!r} is unknown")
     kind = KINDS[result.problem]
-    foreign = ["medians", "median_names"] if kind.free_centres else ["centres"]
+    foreign = ["medians", "median_names"] if kind.free_centres else ["centres", "nearest_clients", "existing_centres"]
     foreign += [] if kind.takes_capacities else ["loads", "utilisation"]
     foreign += [] if kind.needs_radius else ["radius"]
     foreign += ["costs"] * kind.longest_trip

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....data.arrays import Floats, Ints
-from ....data.distances.continuous import client_points
+from ....data.distances.continuous import client_points, from_vectors, to_vectors
 from ....data.distances.points import PointDistances
 from ....data.errors import InputError, NoSolutionError
 from ....data.kinds import KINDS
@@ -72,7 +72,7 @@ def warm_start(run: Run) -> None:
         if run.solution is None or run.over or len(sites) < min(2 * p, problem.n_sites):
             return
         sites = np.union1d(sites, incumbent_sites(run))
-    if (len(clients), len(sites)) == (problem.n_clients, problem.n_sites):
+    if (len(clients), len(sites)) == (problem.n_clients, problem.n_sites) or (len(problem.existing) and not at_sites):
         _search_briefly(run)
         return
     sample = run.child(problem.subset(clients, sites if at_sites else clients), p, run.kind, gap=0)
@@ -109,7 +109,8 @@ def incumbent_sites(run: Run) -> Ints:
 def offer_any_solution(run: Run) -> None:
     """Make sure, unless the run ends first, that it has something to return."""
     if run.solution is None and KINDS[run.kind].free_centres:
-        run.offer_centres(client_points(run.problem, run.kind)[_sample(run, run.problem.n_clients, run.p)], "start")
+        drawn = np.resize(_sample(run, run.problem.n_clients, run.p), run.p)
+        run.offer_centres(client_points(run.problem, run.kind)[drawn], "start")
     elif run.solution is None:
         find_cover(run)
 
@@ -130,8 +131,12 @@ class Procedures:
         if solution is None:
             raise NoSolutionError("no solution was found in the time; one may still exist")
         if solution.centres is not None:
-            return layout_at_centres(self.space, solution.centres, solution.assignment)
+            return self._layout_at(solution.centres, solution.assignment)
         return layout_at_sites(self.space, incumbent_sites(self.run), self.run.problem.existing, solution.assignment)
+
+    def _layout_at(self, centres: Floats, assignment: Ints) -> Layout:
+        problem = self.run.problem
+        return layout_at_centres(self.space, to_vectors(problem, centres), assignment, len(problem.existing))
 
     def first_layout(self) -> Layout:
         """The solution that the run was started from, if any; otherwise a new one."""
@@ -175,8 +180,8 @@ class Procedures:
         return layout
 
     def relocate(self, centres: Floats, assignment: Ints, source: str) -> None:
-        """Let centres that were found by other means settle."""
-        self.finish(layout_at_centres(self.space, centres, assignment), source)
+        """Let centres that were found by other means settle. The existing ones must come first."""
+        self.finish(self._layout_at(centres, assignment), source)
 
     def finish(self, layout: Layout, source: str) -> None:
         """Run ALT to full precision, and offer the outcome."""
@@ -186,7 +191,7 @@ class Procedures:
 
     def offer(self, layout: Layout, source: str) -> None:
         if self.free_centres:
-            self.run.offer_centres(layout.centres, source)
+            self.run.offer_centres(from_vectors(self.run.problem, layout.centres, snap=True), source)
         else:
             self.run.offer_sites(distinct_sites(self.space, layout), source)
 

@@ -1,0 +1,1 @@
+"""A genetic search for sums of squares in many dimensions."""

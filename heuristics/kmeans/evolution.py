@@ -1,0 +1,130 @@
+"""A hybrid genetic search in the manner of Gribel and Vidal's HG-means: every child is a local optimum.
+
+Parents are crossed by pooling their centres and merging down. A mutation adds a few centres, lets them settle, and
+merges down too, so that centres leave where they are least missed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.runtime.threads import parallel_map, thread_count
+from .annealing import anneal
+from .descent import Clustering, Data, descend
+from .merging import merge_down
+
+
+class Genes:
+    """The search's tuning."""
+
+    # A small population is soon good, and a large one ends better. So each is this many times the last, up to a limit.
+    FIRST_SIZE, GROWTH, LARGEST = 3, 2.5, 60
+    # A population is spent after so many children for each member in which its best has not improved.
+    PATIENCE = 6
+    # Descents end at these gains in a sweep: with centres to spare, and for a child. Closer costs count as clones.
+    ROUGH, FINE = 2e-3, 3e-5
+    # The chances of crossing and of annealing. A child that is not crossed is mutated, and half of the others too.
+    CROSSING, ANNEALING = 0.7, 0.7
+    # A mutation adds one centre, and up to this share of k more.
+    ADDED = 0.06
+    # The range of first temperatures. Smaller clusters than this have no borders to slide.
+    HEATS, ANNEALED_SIZE = (0.1, 0.28), 20
+    # The work of a child besides its kernels, and the work below which threads cost more than they save.
+    CHILD_WORK, SHARED_WORK = 1e6, 4e6
+
+
+class Evolution:
+    """Call `advance` for as long as it pays. `best` is a local optimum under Hartigan's moves."""
+
+    def __init__(self, data: Data, start: Floats, rng: np.random.Generator) -> None:
+        """`start` holds k centres, the fixed ones first."""
+        self.data, self.k, self.rng, self._fixed = data, len(start), rng, start[: data.fixed]
+        self.best = descend(data, start, Genes.ROUGH)
+        #: The effort so far, and the number of populations in a row that ended without improving on the earlier ones.
+        self.work, self.idle = self.best.work, 0
+        self._members, self._size, self._quiet, self._record = list[Clustering](), Genes.FIRST_SIZE, 0, np.inf
+        self._elder: Clustering | None = None
+        self._children = 1
+
+    def advance(self, report: Callable[[Clustering], None]) -> None:
+        """Breed a child on each thread, and `report` a new best."""
+        batch = thread_count() if self.work > Genes.SHARED_WORK * self._children else 1
+        breed = self._founder if len(self._members) < self._size and self._quiet < self._size else self._child
+        for child in parallel_map(breed, self.rng.spawn(batch)):
+            self.work, self._children = self.work + child.work + Genes.CHILD_WORK, self._children + 1
+            if child.cost < self.best.cost * (1 + Genes.FINE) and self._is_new(child):
+                child = descend(self.data, child.centres)
+                self.work += child.work
+                if child.cost < self.best.cost * (1 - 1e-13):
+                    self.best = child
+                    report(child)
+            self._admit(child)
+        if self._quiet >= Genes.PATIENCE * self._size:
+            self._renew()
+
+    def _is_new(self, child: Clustering) -> bool:
+        return abs(child.cost - self.best.cost) > 1e-12 * child.cost
+
+    def _admit(self, child: Clustering) -> None:
+        members, close = self._members, Genes.FINE * child.cost
+        self._quiet = 0 if not members or child.cost < members[0].cost - close else self._quiet + 1
+        if all(child.cost < member.cost for member in members if abs(member.cost - child.cost) <= close):
+            others = [member for member in members if abs(member.cost - child.cost) > close]
+            self._members = sorted([*others, child], key=lambda member: member.cost)[: self._size]
+
+    def _renew(self) -> None:
+        """A spent population first meets the best of the earlier ones, which would have overrun it at the start."""
+        if self._elder is not None and self._elder.cost != self._members[0].cost:
+            self._admit(self._elder)
+            self._elder, self._quiet = None, Genes.PATIENCE * self._size // 2
+            return
+        self.idle = 0 if self.best.cost < self._record * (1 - Genes.FINE / 10) else self.idle + 1
+        self._members, self._elder, self._record, self._quiet = [], self.best, self.best.cost, 0
+        self._size = min(round(Genes.GROWTH * self._size), Genes.LARGEST)
+
+    def _founder(self, rng: np.random.Generator) -> Clustering:
+        points, weights, fixed = self.data
+        drawn = descend(self.data, np.concatenate([self._fixed, points[_draw(weights, self.k - fixed, rng)]]), 1.0)
+        return self._settled(*self._mutated(drawn.centres, drawn, self.k - fixed, rng, drawn.work), rng)
+
+    def _child(self, rng: np.random.Generator) -> Clustering:
+        first, second = (self._members[at] for at in rng.integers(len(self._members), size=2))
+        centres, crossed = first.centres, first is not second and rng.random() < Genes.CROSSING
+        if crossed:
+            centres = self._crossed(first, second)
+        if crossed and rng.random() < 0.5:
+            return self._settled(centres, 0.0, rng)
+        added = 1 + int(rng.random() * (1 + Genes.ADDED * self.k))
+        return self._settled(*self._mutated(centres, first, added, rng, 0.0), rng)
+
+    def _crossed(self, first: Clustering, second: Clustering) -> Floats:
+        """Each point lends its weight to the nearer of its two centres."""
+        fixed = self.data.fixed
+        theirs = np.where(second.label < fixed, second.label, second.label + self.k - fixed)
+        masses = np.bincount(np.where(first.paid <= second.paid, first.label, theirs), self.data.weights, 2 * self.k)
+        pooled = np.concatenate([first.centres, second.centres[fixed:]])
+        return merge_down(pooled, masses[: len(pooled)].astype(float), fixed, self.k)
+
+    def _mutated(
+        self, centres: Floats, like: Clustering, added: int, rng: np.random.Generator, work: float
+    ) -> tuple[Floats, float]:
+        """The new centres start on points drawn by what they pay in `like`."""
+        more = descend(
+            self.data, np.concatenate([centres, self.data.points[_draw(like.paid, added, rng)]]), Genes.ROUGH
+        )
+        return merge_down(more.centres, more.masses, self.data.fixed, self.k), work + more.work
+
+    def _settled(self, centres: Floats, work: float, rng: np.random.Generator) -> Clustering:
+        if len(self.data.points) >= Genes.ANNEALED_SIZE * self.k and rng.random() < Genes.ANNEALING:
+            assigned = descend(self.data, centres, 1.0)
+            centres, spent = anneal(self.data, assigned, rng.uniform(*Genes.HEATS), rng)
+            work += assigned.work + spent
+        child = descend(self.data, centres, Genes.FINE)
+        return child._replace(work=child.work + work + 4 * self.k * centres.size)
+
+
+def _draw(chances: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Distinct points while there are any, each likelier in proportion to its chance."""
+    clocks = rng.exponential(size=len(chances)) / np.clip(chances, 1e-150, 1e150)
+    return np.resize(np.argpartition(clocks, min(count, len(clocks)) - 1)[:count], count)

@@ -1,0 +1,124 @@
+"""The most that a centre can gain inside one box: in flat space, or where the box meets the unit sphere.
+
+docs/continuous-bounds.md derives both limits.
+"""
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.runtime.jit import inner_kernel, kernel
+from ..bound import EPSILON
+
+# Within this many half-diagonals of a box's middle, a client's tangent plane is a worse limit than its best gain.
+CLOSE = 1.25
+# Columns of the table of clients, which starts with x, y and z. REACH is the square of a straight distance.
+WEIGHT, MULTIPLIER, REACH, NUMBER = 3, 4, 5, 6
+# No computed unit vector is this far from the true one.
+VECTOR_ERROR = 8 * EPSILON
+# That error is absolute, so on the sphere this share of each weight joins the sum on which the allowance is taken.
+WEIGHT_IN_MASS = 1 / 32
+
+
+@inner_kernel
+def _exchange(clients: Floats, first: int, second: int) -> None:
+    for column in range(7):
+        clients[first, column], clients[second, column] = clients[second, column], clients[first, column]
+
+
+@kernel
+def limit_in_space(
+    clients: Floats, count: int, boxes: Floats, box: int, squared: bool
+) -> tuple[int, float, float, float]:
+    """Move the clients that reach the box to the front.
+
+    Returns their number, a limit on the gain in the box, the gain at its middle, and the sum of their multipliers.
+    """
+    x0, y0, z0 = boxes[box, 0, 0], boxes[box, 0, 1], boxes[box, 0, 2]
+    x1, y1, z1 = boxes[box, 1, 0], boxes[box, 1, 1], boxes[box, 1, 2]
+    mx, my, mz = (x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2
+    hx, hy, hz = max(x1 - mx, mx - x0), max(y1 - my, my - y0), max(z1 - mz, mz - z0)
+    close = CLOSE**2 * (hx * hx + hy * hy + hz * hz) + 1e-280
+    constant = central = mass = c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = 0.0
+    k = 0
+    while k < count:
+        x, y, z = clients[k, 0], clients[k, 1], clients[k, 2]
+        nearest = max(x0 - x, x - x1, 0.0) ** 2 + max(y0 - y, y - y1, 0.0) ** 2 + max(z0 - z, z - z1, 0.0) ** 2
+        if nearest > clients[k, REACH]:
+            count -= 1
+            _exchange(clients, k, count)
+            continue
+        weight, multiplier, k = clients[k, WEIGHT], clients[k, MULTIPLIER], k + 1
+        x, y, z = mx - x, my - y, mz - z
+        square = x * x + y * y + z * z
+        length = square if squared else np.sqrt(square)
+        gain = multiplier - weight * length
+        central, mass = central + max(gain, 0.0), mass + multiplier
+        if square <= close:
+            constant += max(multiplier - weight * (nearest if squared else np.sqrt(nearest)), 0.0)
+            continue
+        # Under its tangent plane the client's gain is convex, so the sum is greatest at a corner.
+        slope = 2 * weight if squared else weight / length
+        x, y, z = slope * x * hx, slope * y * hy, slope * z * hz
+        a, b, c, d = gain + x + y, gain + x - y, gain - x + y, gain - x - y
+        c0, c1, c2, c3 = c0 + max(a + z, 0.0), c1 + max(b + z, 0.0), c2 + max(c + z, 0.0), c3 + max(d + z, 0.0)
+        if hz > 0:
+            c4, c5, c6, c7 = c4 + max(a - z, 0.0), c5 + max(b - z, 0.0), c6 + max(c - z, 0.0), c7 + max(d - z, 0.0)
+    return count, constant + max(c0, c1, c2, c3, c4, c5, c6, c7), central, mass
+
+
+@inner_kernel
+def arc(chord: float) -> float:
+    """The angle under a chord of the unit sphere. The series is exact to rounding where it is used, and quicker."""
+    s = chord * chord
+    if s < 0.004:
+        return chord * (1 + s * (1 / 24 + s * (3 / 640 + s * (5 / 7168 + s * (35 / 294912)))))
+    return 2 * np.arcsin(min(chord / 2, 1.0))
+
+
+@kernel
+def limit_on_sphere(clients: Floats, count: int, boxes: Floats, box: int) -> tuple[int, float, float, float]:
+    """As `limit_in_space`, for the box's points on the unit sphere, and with its middle moved onto that sphere."""
+    x0, y0, z0 = boxes[box, 0, 0], boxes[box, 0, 1], boxes[box, 0, 2]
+    x1, y1, z1 = boxes[box, 1, 0], boxes[box, 1, 1], boxes[box, 1, 2]
+    mx, my, mz = (x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2
+    hx, hy, hz = max(x1 - mx, mx - x0), max(y1 - my, my - y0), max(z1 - mz, mz - z0)
+    inner = max(x0, -x1, 0.0) ** 2 + max(y0, -y1, 0.0) ** 2 + max(z0, -z1, 0.0) ** 2
+    outer = max(-x0, x1) ** 2 + max(-y0, y1) ** 2 + max(-z0, z1) ** 2
+    if inner > 1 + VECTOR_ERROR or outer < 1 - VECTOR_ERROR:
+        return 0, 0.0, 0.0, 0.0
+    height, diagonal = np.sqrt(mx * mx + my * my + mz * mz), np.sqrt(hx * hx + hy * hy + hz * hz) + VECTOR_ERROR
+    # No point of the sphere in the box is farther than the chord `radius` from m.
+    if height == 0:
+        mx, radius = 1.0, 2.0
+    else:
+        mx, my, mz, off = mx / height, my / height, mz / height, max(abs(1 - height) - VECTOR_ERROR, 0.0)
+        radius = min(np.sqrt(max((diagonal - off) * (diagonal + off), 0.0) / height) + VECTOR_ERROR, 2.0)
+    angle, close, sag = arc(radius), (CLOSE * max(radius, diagonal)) ** 2, radius * radius / 2
+    constant = central = mass = c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = 0.0
+    k = 0
+    while k < count:
+        ax, ay, az = clients[k, 0], clients[k, 1], clients[k, 2]
+        nearest = max(x0 - ax, ax - x1, 0.0) ** 2 + max(y0 - ay, ay - y1, 0.0) ** 2 + max(z0 - az, az - z1, 0.0) ** 2
+        if nearest > clients[k, REACH]:
+            count -= 1
+            _exchange(clients, k, count)
+            continue
+        weight, multiplier, k = clients[k, WEIGHT], clients[k, MULTIPLIER], k + 1
+        x, y, z = mx - ax, my - ay, mz - az
+        square = x * x + y * y + z * z
+        # The square of the chord to the client's antipode.
+        opposite = 4 - square if square < 2 else (mx + ax) ** 2 + (my + ay) ** 2 + (mz + az) ** 2
+        length = arc(np.sqrt(square)) if square < 2 else np.pi - arc(np.sqrt(opposite))
+        gain = multiplier - weight * length
+        central, mass = central + max(gain, 0.0), mass + multiplier + WEIGHT_IN_MASS * weight
+        if square <= close or opposite <= close:
+            constant += max(multiplier - weight * max(length - angle, np.sqrt(nearest)), 0.0)
+            continue
+        # The arc lies above its tangent plane, once that is lowered by what the sphere's bend can take off.
+        slope, drop = 2 * weight / np.sqrt(square * opposite), square / 2
+        gain += slope * drop * sag
+        x, y, z = slope * (x - drop * mx) * hx, slope * (y - drop * my) * hy, slope * (z - drop * mz) * hz
+        a, b, c, d = gain + x + y, gain + x - y, gain - x + y, gain - x - y
+        c0, c1, c2, c3 = c0 + max(a + z, 0.0), c1 + max(b + z, 0.0), c2 + max(c + z, 0.0), c3 + max(d + z, 0.0)
+        c4, c5, c6, c7 = c4 + max(a - z, 0.0), c5 + max(b - z, 0.0), c6 + max(c - z, 0.0), c7 + max(d - z, 0.0)
+    return count, constant + max(c0, c1, c2, c3, c4, c5, c6, c7), central, mass

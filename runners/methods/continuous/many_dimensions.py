@@ -1,0 +1,197 @@
+"""Centres anywhere in more than three dimensions, where a box search prunes nothing.
+
+Sums of squares get a genetic search and the semidefinite bound. Both problems can also take a bound from their shadow
+in three dimensions, or from the p-median problem; each is tried only if it could beat the bound in hand.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ....data.distances.continuous import existing_centres, nearest_clients, score_centres
+from ....data.distances.points import PointDistances
+from ....data.kinds import KINDS
+from ....data.solution import Certificate, Solution
+from ....heuristics.kmeans.descent import Clustering, Data, descend
+from ....heuristics.kmeans.evolution import Evolution, Genes
+from ....lagrange.continuous.blocks import Blocks
+from ....lagrange.continuous.projection import Shadow
+from ...engine.run import Run
+from ..pmp.dual import raise_bound, start_working_set
+from ..taillard.heuristics import Brief, Procedures
+from ..taillard.mwpm import release_medians, run_on_points
+from .generation import Effort, seed_centres, solve_by_generation, start_search
+
+
+class Budget:
+    """Work is counted in coordinates visited, so that a run without a time limit repeats exactly."""
+
+    # About what one thread does in a second. It only decides how a time limit is shared among blocks.
+    PER_SECOND = 3e9
+    # A default search: so many passes of every point over every centre, within these limits.
+    PASSES, LEAST_SEARCH, MOST_SEARCH = 400, 1e9, 4e10
+    # A default bound: this many times the search's work, and at least so much.
+    BOUND, LEAST_BOUND = 1.0, 5e9
+    # A stated gap, or the exact method, multiplies both by this where there is no time limit.
+    PATIENCE = 30
+    # The search ends after so many populations in a row that gain nothing: by default, and with more to spend.
+    IDLE, PATIENT_IDLE = 1, 2
+    # Under a time limit the search takes at most this share of what is left, and so does each auxiliary problem.
+    SEARCH_TIME, AUXILIARY_TIME = 0.45, 0.6
+    # The search breeds on a sample of so many points, or so many for each centre.
+    SAMPLE, SAMPLE_PER_CENTRE = 50_000, 200
+    # With more centres, Taillard's search among neighbours goes first: it does not look at every centre.
+    MANY_CENTRES = 300
+    # Clients squared times dimensions, beyond which the halved bound is not attempted. Precision is wasted on it.
+    HALVED_SIZE, HALVED_GAP, HALVED_ROUNDS = 1e9, 1e-3, 20
+    # The shadow is solved only if it keeps this share of the cost, and could close this share of the gap.
+    FLAT, SHADOW_GAIN = 0.6, 0.3
+
+
+def solve_in_many_dimensions(run: Run, search: Procedures, insistent: bool) -> None:
+    """A quick solution and a quick bound; then more of each, if the caller has shown that it will wait."""
+    endless = insistent and run.time_limit is not None
+    if not KINDS[run.kind].squared:
+        _solve_weber(run, search, endless)
+        return
+    seed_centres(run)
+    if run.p > Budget.MANY_CENTRES:
+        search.lopt(search.incumbent(), Brief.r, Brief.s)
+    breeder = _Breeder(run, search)
+    work = min(max(Budget.PASSES * run.p * breeder.evolution.data.points.size, Budget.LEAST_SEARCH), Budget.MOST_SEARCH)
+    breeder.search(work, Budget.IDLE)
+    blocks = Blocks(search.space.points, run.problem.weights, existing_centres(run.problem), _incumbent(run))
+    run.offer_certificate(blocks.certificate(), "spectral")
+    bound_work = max(Budget.BOUND * breeder.evolution.work, Budget.LEAST_BOUND)
+    _raise_semidefinite(run, blocks, bound_work)
+    _bound_by_shadow(run, search)
+    _bound_by_halving(run, search)
+    if run.time_limit is not None or run.gap_stated or insistent:
+        more = Budget.PATIENCE if run.time_limit is None else math.inf
+        breeder.search(more * work, Budget.PATIENT_IDLE)
+        _raise_semidefinite(run, blocks, more * bound_work)
+    while endless and not run.over:
+        breeder.search(work, math.inf)
+        if blocks.resume():
+            _raise_semidefinite(run, blocks, bound_work)
+    if blocks.covered < 1 and not run.over:
+        run.note("bound", f"the semidefinite bound covers {blocks.covered:.0%} of the points; a time limit allows more")
+
+
+def _incumbent(run: Run) -> Solution:
+    assert run.solution is not None
+    return run.solution
+
+
+def _solve_weber(run: Run, search: Procedures, endless: bool) -> None:
+    start_search(run, search)
+    if run.p > Brief.FEW_CENTRES:
+        search.lopt(search.incumbent(), Brief.r, Brief.s)
+    _bound_by_shadow(run, search)
+    _bound_by_halving(run, search)
+    if run.certificate is None:
+        n, dimension = search.space.points.shape
+        run.note("bound", f"no lower bound: {n:,} points in {dimension} dimensions are too many")
+    while endless and not run.over:
+        search.cls(search.incumbent(), Effort.FIRST_CLS)
+        if run.p == 1:
+            return
+
+
+class _Breeder:
+    """Runs the genetic search on the points that have weight, or on a sample of them, and offers what it finds."""
+
+    def __init__(self, run: Run, search: Procedures) -> None:
+        self.run, (points, weights), fixed = run, search.space[:2], len(run.problem.existing)
+        weighty, most = np.flatnonzero(weights), max(Budget.SAMPLE, Budget.SAMPLE_PER_CENTRE * run.p)
+        self.data = sample = Data(points[weighty], weights[weighty], fixed)
+        if len(weighty) > most:
+            # Drawn by weight and by cost, and weighted back, so that neither heavy points nor outliers are missed.
+            centres, label = _incumbent(run).centres, _incumbent(run).assignment[weighty]
+            assert centres is not None
+            paid = sample.weights * np.square(sample.points - centres[label]).sum(axis=1)
+            chances = np.minimum(most / 2 * (sample.weights / sample.weights.sum() + paid / paid.sum()), 1)
+            drawn = run.rng.random(len(weighty)) < chances
+            sample = Data(sample.points[drawn], (sample.weights / chances)[drawn], fixed)
+        self.sampled, self._pending = sample is not self.data, True
+        self.evolution = Evolution(sample, np.asarray(_incumbent(run).centres), run.rng)
+        self._offer(self.evolution.best)
+
+    def search(self, work: float, idle: float) -> None:
+        """Breed for so much more work, or until so many populations in a row have gained nothing."""
+        run, evolution = self.run, self.evolution
+        run.enter("evolution")
+        work, until = evolution.work + work, run.seconds + Budget.SEARCH_TIME * run.remaining
+        while evolution.work < work and evolution.idle < idle and not run.over and run.seconds < until:
+            evolution.advance(self._offer)
+        if self._pending and not run.over:
+            best = descend(self.data, evolution.best.centres, Genes.FINE if self.sampled else 0.0)
+            run.offer_centres(best.centres, "evolution")
+            self._pending = False
+
+    def _offer(self, found: Clustering) -> None:
+        """A descent that has run its course leaves each point with its nearest centre, which saves looking."""
+        final = len(found.label) == self.run.problem.n_clients and found.settled
+        self._pending = not final
+        if final or not self.sampled or self.run.time_limit is not None:
+            self.run.offer_centres(found.centres, "evolution", found.label if final else None)
+
+
+def _raise_semidefinite(run: Run, blocks: Blocks, work: float) -> None:
+    run.enter("semidefinite")
+    work += blocks.work
+    offered = blocks.work
+    while not (run.over or blocks.finished or blocks.work >= work):
+        left = min(work - blocks.work, Budget.PER_SECOND * run.remaining)
+        blocks.advance(_incumbent(run), left, lambda: run.remaining == 0)
+        # A certificate looks at every point outside the blocks.
+        if blocks.covered == 1 or blocks.work - offered > Budget.LEAST_BOUND or run.remaining < 1:
+            run.offer_certificate(blocks.certificate(), "semidefinite")
+            offered = blocks.work
+    if blocks.work > offered:
+        run.offer_certificate(blocks.certificate(), "semidefinite")
+
+
+def _bound_by_shadow(run: Run, search: Procedures) -> None:
+    """Data that are nearly flat lose little by projection, and the box search then proves nearly all the rest."""
+    if run.over:
+        return
+    problem, points, solution = run.problem, search.space.points, _incumbent(run)
+    assert isinstance(problem.distances, PointDistances) and solution.centres is not None
+    shadow, fixed = Shadow(points, problem.weights), existing_centres(problem)
+    flat = replace(problem, distances=PointDistances(shadow.cast(points), shadow.cast(problem.distances.sites)))
+    centres, bound = shadow.cast(solution.centres), max(run.lower_bound, 0.0)
+    ceiling = score_centres(flat, run.kind, centres).objective
+    if ceiling < max(Budget.FLAT * run.objective, bound + Budget.SHADOW_GAIN * (run.objective - bound)):
+        return
+    run.enter("shadow")
+    gap = max(run.target_gap, 0.1 * (1 - ceiling / run.objective))
+    child = run.child(flat, run.p, run.kind, gap=gap, seconds=Budget.AUXILIARY_TIME * run.remaining)
+    child.offer_centres(centres, "start")
+    solve_by_generation(child, Procedures(child))
+    if (found := child.certificate) is not None:
+        lifted = shadow.certificate(found, points, problem.weights, fixed, KINDS[run.kind].power)
+        run.offer_certificate(lifted, "shadow")
+    if not run.over:
+        # The shadow's clusters may be better than ours. Each of its centres is lifted by way of its nearest client.
+        lifted_centres = points[nearest_clients(flat, np.asarray(_incumbent(child).centres))]
+        search.relocate(np.concatenate([fixed, lifted_centres[len(fixed) :]]), _incumbent(child).assignment, "shadow")
+
+
+def _bound_by_halving(run: Run, search: Procedures) -> None:
+    """Centres confined to the points cost at most twice as much as free ones."""
+    points, centres = search.space.points, np.asarray(_incumbent(run).centres)
+    if run.over or len(points) * points.size > Budget.HALVED_SIZE:
+        return
+    confined = np.concatenate([existing_centres(run.problem), points[nearest_clients(run.problem, centres)]])
+    if score_centres(run.problem, run.kind, confined).objective / 2 <= run.lower_bound:
+        return
+    run.enter("dual")
+    discrete = run_on_points(run, Budget.HALVED_GAP, Budget.AUXILIARY_TIME)
+    if (working := start_working_set(discrete)) is not None:
+        raise_bound(discrete, working, Budget.HALVED_GAP, Budget.HALVED_ROUNDS)
+    if (found := discrete.certificate) is not None:
+        run.offer_certificate(Certificate(found.bound / 2, found.multipliers, {"kind": "halved"}), "halved p-median")
+    if not run.over:
+        release_medians(run, search, discrete)

@@ -1,0 +1,99 @@
+"""The k-means bound that a certificate's blocks prove, from eigenvalues. docs/continuous-bounds.md has the argument."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from ...data.arrays import Floats, Ints
+from ...data.errors import VerificationError
+from ...data.packed import unpack
+from .boxes import EPSILON
+from .placement import require
+
+# A computed eigenvalue of an n x n matrix is taken to err by at most this many n * EPSILON of its Frobenius norm.
+EIGENVALUE_ERROR = 16
+
+
+def semidefinite_bound(points: Floats, weights: Floats, fixed: Floats, k: int, blocks: Any) -> float:
+    """The sum over the blocks, plus the spectral bound of the points that are in none. `fixed` are existing centres."""
+    require(isinstance(blocks, list), "the certificate's tree holds no list of blocks")
+    unused, bounds = weights > 0, list[float]()
+    for number, block in enumerate(blocks, 1):
+        try:
+            members = _take_members(block, unused)
+            anchor = float(block["anchor_weight"]) if len(fixed) else 1.0
+            if not 0 < anchor < math.inf:
+                raise ValueError("its anchor weight is not a positive number")
+            masses = np.concatenate([weights[members], np.full(len(fixed), anchor)])
+            with np.errstate(all="ignore"):
+                bounds.append(_block_bound(np.concatenate([points[members], fixed]), masses, k, block))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise VerificationError(f"block {number} of the certificate's tree is unsound: {cause}") from error
+    return math.fsum([*bounds, _scatter_off_a_flat(points[unused], weights[unused], k)])
+
+
+def _take_members(block: Any, unused: np.ndarray) -> Ints:
+    members = unpack(block["members"])
+    known = members.dtype.kind == "i" and ((members >= 0) & (members < len(unused))).all()
+    if not (known and unused[members].all() and len(np.unique(members)) == len(members)):
+        raise ValueError("its members must be clients that have weight, each in one block only")
+    unused[members] = False
+    return members
+
+
+def _block_bound(points: Floats, weights: Floats, k: int, block: Any) -> float:
+    (n, dimension), roots = points.shape, np.sqrt(weights)
+    if n <= k:
+        return 0.0
+    ceilings = unpack(block["ceilings"])
+    if len(ceilings) != n * (n + 1) // 2:
+        raise ValueError("it does not hold one ceiling for each pair of its points")
+    # Every entry errs on the low side, which is safe because no entry of a clustering's matrix is negative.
+    scales = roots[:, None] * roots
+    matrix = squareform(pdist(points, "sqeuclidean")) * scales * (0.5 - (dimension + 16) * EPSILON / 2)
+    matrix += _charges(unpack(block["inequalities"]), unpack(block["prices"]), n) / scales
+    rows, columns = np.tril_indices(n)
+    matrix[rows, columns] = matrix[columns, rows] = np.minimum(matrix[rows, columns], ceilings)
+    if not np.isfinite(size := np.linalg.norm(matrix)):
+        raise ValueError("its numbers are too large to add up")
+    # A reflection takes the roots of the weights to the first axis, and so their complement to the other axes.
+    mirror = roots / np.linalg.norm(roots)
+    mirror[0] += 1
+    mirror *= math.sqrt(2) / np.linalg.norm(mirror)
+    matrix -= np.outer(mirror, mirror @ matrix)
+    matrix -= np.outer(matrix @ mirror, mirror)
+    least = np.linalg.eigvalsh(matrix[1:, 1:])[: k - 1]
+    return max(math.fsum([matrix[0, 0], *least]) - k * EIGENVALUE_ERROR * n * EPSILON * float(size), 0.0)
+
+
+def _charges(inequalities: Ints, prices: Floats, n: int) -> Floats:
+    """The priced inequalities' coefficients, as a symmetric matrix, less what rounding can have added."""
+    if inequalities.dtype.kind != "i" or len(inequalities) != 3 * len(prices) or (prices < 0).any():
+        raise ValueError("it does not hold three indices and one price, not negative, for each inequality")
+    i, j, h = inequalities.reshape(-1, 3).T
+    if not ((np.minimum(i, j) >= 0) & (h >= -1) & (np.maximum(np.maximum(i, j), h) < n)).all():
+        raise ValueError("an inequality names a point outside it")
+    triangle, raised, lowered = h >= 0, np.zeros((n, n)), np.zeros((n, n))
+    np.add.at(raised, (i, j), prices)
+    np.add.at(lowered, (i, i), prices)
+    np.add.at(raised, (i[triangle], h[triangle]), prices[triangle])
+    np.add.at(lowered, (j[triangle], h[triangle]), prices[triangle])
+    error = (len(prices) + 16) * EPSILON
+    table = raised * (1 - error) - lowered * (1 + error)
+    return (table + table.T) / 2
+
+
+def _scatter_off_a_flat(points: Floats, weights: Floats, k: int) -> float:
+    """The squares of all singular values of the centred data but the k - 1 greatest."""
+    n, dimension = points.shape
+    if n <= k or dimension < k:
+        return 0.0
+    offsets, roots = points - points[weights.argmax()], np.sqrt(weights)[:, None]
+    centred = roots * (offsets - np.average(offsets, axis=0, weights=weights))
+    # The smaller of the two Gram matrices has those squares as its eigenvalues.
+    squares = np.linalg.eigvalsh(centred @ centred.T if n <= dimension else centred.T @ centred)[::-1]
+    error = EIGENVALUE_ERROR * (n + dimension) * EPSILON * float(np.square(roots * offsets).sum())
+    return max(math.fsum(squares[k - 1 :]) - len(squares) * error, 0.0)
