@@ -5,7 +5,7 @@ certificate at every moment, and memory is that of one block for each thread.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,35 @@ class Sizes:
     RANK, SPARE_RANK = 4, 20
     # Work on a block ends when so many rounds close less than this share of its gap. Parts of a set end sooner.
     WINDOW, WORTHWHILE, WORTHWHILE_IN_PART = 3, 0.03, 0.15
-    # An existing centre counts as a point with so many times a cluster's weight. More is tighter, but slower.
-    ANCHOR = 30.0
+    # A point with so many times the mean sway is shared among all blocks, as are up to this share of a block's points.
+    PROMINENT, SHARED = 2.5, 0.5
+    # Weights may be limited at this relative loss, but not to under so many times their median.
+    LIMIT_LOSS, LEAST_LIMIT = 1e-3, 1000
+
+
+class _Block(NamedTuple):
+    relaxation: Semidefinite
+    #: How a certificate names its points and their weights.
+    record: dict[str, Any]
+    #: The best bound after each round.
+    bounds: list[float]
+
+    def advance(self, precision: str, stop: Callable[[], bool]) -> Evidence:
+        """One round: new inequalities, some steps, and a bound."""
+        if len(self.bounds) >= Sizes.PLAIN_ROUNDS:
+            self.relaxation.tighten()
+        for _ in range(Sizes.STEPS):
+            if not stop():
+                self.relaxation.advance()
+        bound, prices = self.relaxation.evidence(precision)
+        self.bounds.append(max([bound, *self.bounds[-1:]]))
+        return Evidence(bound, self.record | prices)
+
+    def stalled(self, cost: float, window: int, worthwhile: float) -> bool:
+        if len(self.bounds) <= Sizes.PLAIN_ROUNDS + window:
+            return False
+        before = self.bounds[-1 - window]
+        return self.bounds[-1] - before <= worthwhile * abs(cost - before)
 
 
 class Blocks:
@@ -48,13 +75,15 @@ class Blocks:
         self.points, self.weights, self.fixed, self.k = points, weights, fixed, len(solution.centres)
         order = kd_order(points, 1)
         order = order[np.argsort(solution.assignment[order], kind="stable")]
-        #: Neighbours stand together, so every `count`-th point is a likeness of all.
-        self._order = order[weights[order] > 0]
-        n, least = len(self._order), max(Sizes.LEAST, Sizes.PER_CENTRE * self.k)
+        n, least = int(np.count_nonzero(weights)), max(Sizes.LEAST, Sizes.PER_CENTRE * self.k)
         # Up to four blocks' worth of points, it is as quick to take them whole.
         self._count = 1 if n < min(4 * least, Sizes.MOST) else 1 << max(1, (n // least).bit_length() - 1)
+        #: No sample is like the whole where a few points matter much, so each block gets a share of their weight.
+        self._shared = _prominent(points, weights, solution, int(Sizes.SHARED * least) if self._count > 1 else 0)
+        #: The other points. Neighbours stand together, so every `count`-th is a likeness of all.
+        self._order = order[(weights[order] > 0) & ~np.isin(order, self._shared)]
         self._next, self._found = 0, dict[tuple[int, int], Evidence]()
-        self._whole: tuple[Semidefinite, list[float]] | None = None
+        self._whole: _Block | None = None
         self.work, self.finished = 0.0, n // self._count <= self.k or n // self._count > Sizes.MOST
 
     @property
@@ -85,56 +114,51 @@ class Blocks:
 
     def _may_join(self) -> bool:
         """Whether blocks of twice the size would fit, in memory and in a certificate."""
-        n, size = len(self._order), 2 * len(self._order) / self._count
-        return self._count > 1 and size <= Sizes.MOST and n * (size * Sizes.PAIR_TEXT + Sizes.POINT_TEXT) <= Sizes.TEXT
+        size = 2 * len(self._order) / self._count + len(self._shared)
+        text = self._count / 2 * size * (size * Sizes.PAIR_TEXT + Sizes.POINT_TEXT)
+        return self._count > 1 and size <= Sizes.MOST and text <= Sizes.TEXT
 
     def _round_work(self, count: int) -> float:
         """About what one round on each of so many blocks takes."""
-        return count * Sizes.STEPS * step_work(len(self._order) // count, Sizes.RANK * self.k + Sizes.SPARE_RANK)
+        return (
+            count
+            * Sizes.STEPS
+            * step_work(len(self._order) // count + len(self._shared), Sizes.RANK * self.k + Sizes.SPARE_RANK)
+        )
 
     def _solve_part(
         self, first: int, solution: Solution, rounds: float, stop: Callable[[], bool]
     ) -> tuple[Evidence, float]:
-        members = self._order[first :: self._count]
-        relaxation, bounds = self._relaxation(members, solution), list[float]()
-        best = self._round(relaxation, members, "float16", stop)
-        while True:
-            bounds.append(best.bound)
-            if len(bounds) + 1 > rounds or stop() or _stalled(bounds, solution.objective / self._count, in_part=True):
-                return best, relaxation.work
-            best = max(best, self._round(relaxation, members, "float16", stop), key=lambda found: found.bound)
+        block, cost = self._begin(first, solution), solution.objective / self._count
+        best = block.advance("float16", stop)
+        while len(block.bounds) + 1 <= rounds and not stop() and not block.stalled(cost, 1, Sizes.WORTHWHILE_IN_PART):
+            best = max(best, block.advance("float16", stop), key=lambda found: found.bound)
+        return best, block.relaxation.work
 
     def _advance_whole(self, solution: Solution, stop: Callable[[], bool]) -> None:
-        relaxation, bounds = self._whole = self._whole or (self._relaxation(self._order, solution), [])
-        before, evidence = relaxation.work, self._round(relaxation, self._order, "float32", stop)
-        self._keep(0, evidence)
-        self.work += relaxation.work - before
-        bounds.append(max([evidence.bound, *bounds[-1:]]))
-        self.finished = _stalled(bounds, solution.objective, in_part=False)
+        block = self._whole = self._whole or self._begin(0, solution)
+        before = block.relaxation.work
+        self._keep(0, block.advance("float32", stop))
+        self.work += block.relaxation.work - before
+        self.finished = block.stalled(solution.objective, Sizes.WINDOW, Sizes.WORTHWHILE)
 
     def resume(self) -> bool:
         """Go on though the bound of the whole set has all but stalled. Returns whether that is possible."""
         self.finished &= self._whole is None
         return not self.finished
 
-    def _anchor_weight(self, members: Ints) -> float:
-        return Sizes.ANCHOR * float(self.weights[members].sum()) / self.k
-
-    def _relaxation(self, members: Ints, solution: Solution) -> Semidefinite:
+    def _begin(self, first: int, solution: Solution) -> _Block:
         assert solution.centres is not None
-        points = np.concatenate([self.points[members], self.fixed])
-        weights = np.concatenate([self.weights[members], np.full(len(self.fixed), self._anchor_weight(members))])
-        return Semidefinite(points, weights, solution.centres, solution.objective / self._count / self.k)
-
-    def _round(self, relaxation: Semidefinite, members: Ints, precision: str, stop: Callable[[], bool]) -> Evidence:
-        if relaxation.steps >= Sizes.PLAIN_ROUNDS * Sizes.STEPS:
-            relaxation.tighten()
-        for _ in range(Sizes.STEPS):
-            if not stop():
-                relaxation.advance()
-        bound, record = relaxation.evidence(precision)
-        anchors = {"anchor_weight": self._anchor_weight(members)} if len(self.fixed) else {}
-        return Evidence(bound, {"members": pack(members, "int32"), **anchors, **record})
+        members, share, fixed = self._order[first :: self._count], 1 / self._count, len(self.fixed)
+        clients = np.concatenate([members, self._shared])
+        points = np.concatenate([self.points[clients], self.fixed])
+        weights = np.concatenate([self.weights[members], share * self.weights[self._shared], np.full(fixed, np.inf)])
+        label = np.concatenate([solution.assignment[clients], np.arange(fixed)])
+        limit = _weight_limit(points - solution.centres[label], weights, label)
+        relaxation = Semidefinite(
+            points, np.minimum(weights, limit), solution.centres, share * solution.objective / self.k
+        )
+        return _Block(relaxation, {"members": pack(members, "int32"), "share": share, "weight_limit": limit}, [])
 
     def _keep(self, first: int, evidence: Evidence) -> None:
         """A block takes the place of those inside it if it proves more than they do together."""
@@ -148,18 +172,45 @@ class Blocks:
         rest = np.ones(len(self._order), bool)
         for count, first in self._found:
             rest[first::count] = False
-        others = self._order[rest]
+        others = self._order[rest] if self._found else np.concatenate([self._order, self._shared])
         bound = sum(found.bound for found in self._found.values())
         bound += spectral_bound(self.points[others], self.weights[others], self.k)
-        tree = {"kind": "semidefinite", "blocks": [found.record for found in self._found.values()]}
+        shared = pack(self._shared if self._found else self._shared[:0], "int32")
+        tree = {"kind": "semidefinite", "shared": shared, "blocks": [found.record for found in self._found.values()]}
         return Certificate(bound * (1 - EPSILON * (len(self._found) + 4)), np.zeros(len(self.points)), tree)
 
 
-def _stalled(bounds: list[float], objective: float, in_part: bool) -> bool:
-    if len(bounds) <= Sizes.PLAIN_ROUNDS + (1 if in_part else Sizes.WINDOW):
-        return False
-    before = bounds[-2] if in_part else bounds[-1 - Sizes.WINDOW]
-    return bounds[-1] - before <= (Sizes.WORTHWHILE_IN_PART if in_part else Sizes.WORTHWHILE) * abs(objective - before)
+def _prominent(points: Floats, weights: Floats, solution: Solution, most: int) -> Ints:
+    """Outliers and heavy points: those with far more than their share of the cost, or of their cluster's weight."""
+    assert solution.centres is not None
+    label = solution.assignment
+    paid = weights * np.square(points - solution.centres[label]).sum(axis=1)
+    parts = np.divide(weights, np.bincount(label, weights)[label], out=np.zeros(len(label)), where=weights > 0)
+    sway = paid / (paid.sum() or 1) + parts / parts.sum()
+    ranked = np.argsort(-sway, kind="stable")[:most]
+    return ranked[sway[ranked] > Sizes.PROMINENT * sway.sum() / np.count_nonzero(weights)]
+
+
+def _weight_limit(offsets: Floats, weights: Floats, label: Ints) -> float:
+    """About the least limit on the weights that leaves the clustering its cost. `offsets` are from each point's centre.
+
+    Lighter points cost less, so any limit is safe. A point that far outweighs its cluster holds the centre as firmly
+    with less, and would stall the iteration. An existing centre is a point of infinite weight.
+    """
+    squares, finite = np.square(offsets).sum(axis=1), weights[np.isfinite(weights)]
+
+    def cost(limit: float) -> float:
+        light, moments = np.minimum(weights, limit), np.zeros((label.max() + 1, offsets.shape[1]))
+        np.add.at(moments, label, light[:, None] * offsets)
+        return float(
+            light @ squares - (moments[label] ** 2).sum(axis=1) @ (light / np.bincount(label, light)[label] ** 2)
+        )
+
+    limit = float(finite.max() if len(finite) == len(weights) else finite.sum() / Sizes.LIMIT_LOSS)
+    least = (1 - Sizes.LIMIT_LOSS) * cost(limit)
+    while limit > Sizes.LEAST_LIMIT * np.median(finite) and cost(limit / 2) >= least:
+        limit /= 2
+    return limit
 
 
 def _text(record: dict[str, Any]) -> int:

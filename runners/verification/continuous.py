@@ -35,7 +35,7 @@ def continuous_bound(problem: Problem, kind: str, p: int, certificate: Certifica
         return _projected_bound(problem, kind, new, multipliers, certificate)
     if tree.get("kind") == "semidefinite" and KINDS[kind].squared:
         with serial_blas():
-            return semidefinite_bound(points, problem.weights, existing_centres(problem), p, tree.get("blocks"))
+            return semidefinite_bound(points, problem.weights, existing_centres(problem), p, tree)
     raise VerificationError(f"the certificate's tree is of no kind that can bound this {kind} problem")
 
 

@@ -6,42 +6,43 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import Flags, Floats, Ints
 from ...data.errors import VerificationError
 from ...data.packed import unpack
 from .boxes import EPSILON
-from .placement import require
 
 # A computed eigenvalue of an n x n matrix is taken to err by at most this many n * EPSILON of its Frobenius norm.
 EIGENVALUE_ERROR = 16
 
 
-def semidefinite_bound(points: Floats, weights: Floats, fixed: Floats, k: int, blocks: Any) -> float:
+def semidefinite_bound(points: Floats, weights: Floats, fixed: Floats, k: int, tree: dict[str, Any]) -> float:
     """The sum over the blocks, plus the spectral bound of the points that are in none. `fixed` are existing centres."""
-    require(isinstance(blocks, list), "the certificate's tree holds no list of blocks")
-    unused, bounds = weights > 0, list[float]()
-    for number, block in enumerate(blocks, 1):
-        try:
-            members = _take_members(block, unused)
-            anchor = float(block["anchor_weight"]) if len(fixed) else 1.0
-            if not 0 < anchor < math.inf:
-                raise ValueError("its anchor weight is not a positive number")
-            masses = np.concatenate([weights[members], np.full(len(fixed), anchor)])
+    unused, bounds, shares, place = weights > 0, list[float](), list[float](), "its shared points"
+    try:
+        shared = _take(tree["shared"], unused)
+        for number, block in enumerate(tree["blocks"], 1):
+            place, share, limit = f"block {number}", float(block["share"]), float(block["weight_limit"])
+            members, shares = _take(block["members"], unused), [*shares, share]
+            masses = np.concatenate([weights[members], share * weights[shared], np.full(len(fixed), limit)])
+            if not (share > 0 and math.fsum(shares) <= 1 and 0 < limit < math.inf and masses.all()):
+                raise ValueError("its share and its limit must be positive, and the shares at most 1 in all")
+            inside = np.concatenate([points[members], points[shared], fixed])
             with np.errstate(all="ignore"):
-                bounds.append(_block_bound(np.concatenate([points[members], fixed]), masses, k, block))
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
-            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise VerificationError(f"block {number} of the certificate's tree is unsound: {cause}") from error
+                bounds.append(_block_bound(inside, np.minimum(masses, limit), k, block))
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise VerificationError(f"the certificate's tree is unsound at {place}: {cause}") from error
     return math.fsum([*bounds, _scatter_off_a_flat(points[unused], weights[unused], k)])
 
 
-def _take_members(block: Any, unused: np.ndarray) -> Ints:
-    members = unpack(block["members"])
-    known = members.dtype.kind == "i" and ((members >= 0) & (members < len(unused))).all()
-    if not (known and unused[members].all() and len(np.unique(members)) == len(members)):
-        raise ValueError("its members must be clients that have weight, each in one block only")
-    unused[members] = False
-    return members
+def _take(packed: Any, unused: Flags) -> Ints:
+    """These clients, which are marked as used."""
+    clients = unpack(packed)
+    known = clients.dtype.kind == "i" and ((clients >= 0) & (clients < len(unused))).all()
+    if not (known and unused[clients].all() and len(np.unique(clients)) == len(clients)):
+        raise ValueError("its points must be clients that have weight, and none may be listed twice")
+    unused[clients] = False
+    return clients
 
 
 def _block_bound(points: Floats, weights: Floats, k: int, block: Any) -> float:

@@ -33,6 +33,8 @@ class Budget:
     PASSES, LEAST_SEARCH, MOST_SEARCH = 400, 1e9, 4e10
     # A default bound: this many times the search's work, and at least so much.
     BOUND, LEAST_BOUND = 1.0, 5e9
+    # Once the blocks cover this share of the points, the rest are done whatever the budget.
+    NEARLY_ALL = 0.6
     # A stated gap, or the exact method, multiplies both by this where there is no time limit.
     PATIENCE = 30
     # The search ends after so many populations in a row that gain nothing: by default, and with more to spend.
@@ -142,7 +144,7 @@ def _raise_semidefinite(run: Run, blocks: Blocks, work: float) -> None:
     run.enter("semidefinite")
     work += blocks.work
     offered = blocks.work
-    while not (run.over or blocks.finished or blocks.work >= work):
+    while not (run.over or blocks.finished) and (blocks.work < work or Budget.NEARLY_ALL < blocks.covered < 1):
         left = min(work - blocks.work, Budget.PER_SECOND * run.remaining)
         blocks.advance(_incumbent(run), left, lambda: run.remaining == 0)
         # A certificate looks at every point outside the blocks.
