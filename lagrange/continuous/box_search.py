@@ -24,8 +24,6 @@ REGION_CLIENTS, MOST_SHARED = 4000, 0.8
 DEEPEST, CALL_WORK, CALL_PEAKS = 1000, 20_000_000, 4096
 # The column of the table of peaks that follows x, y and z.
 EXCESS = 3
-# No multiplier reaches beyond this angle. Nearer to the antipode, the objective's own formula loses digits.
-LONGEST_ARC = np.pi - 1e-6
 
 
 class Goal(NamedTuple):
@@ -49,7 +47,6 @@ def shave_multipliers(
     _, price, slack, spherical = goal
     n, dimension = points.shape
     lowered = np.where(weights > 0, np.clip(multipliers, 0, price), 0.0)
-    lowered = np.minimum(lowered, LONGEST_ARC * weights) if spherical else lowered
     table = np.zeros((n, 7))
     table[:, :dimension], table[:, WEIGHT], table[:, MULTIPLIER], table[:, NUMBER] = points, weights, lowered, range(n)
     # In flat space, a centre outside the clients' bounding box gains no more than its projection onto that box.

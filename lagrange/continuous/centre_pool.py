@@ -13,8 +13,11 @@ from ...data.problem import Problem
 from ...data.runtime.threads import parallel_map, split_range
 from ...data.solution import Certificate
 from ...data.sparse.rows import CostRows
-from ..lp.working_set import WorkingSet
+from ..lp.working_set import Renewal, WorkingSet
 from .box_search import Goal, shave_multipliers
+
+# On the globe no multiplier reaches farther. Nearer to the antipode, the objective's own formula loses digits.
+LONGEST_KM = EARTH_RADIUS_KM * (np.pi - 1e-6)
 
 
 class Growth:
@@ -30,8 +33,11 @@ class Growth:
 class CentrePool(WorkingSet):
     """Call `optimise`, then `certify` if a bound is wanted, then `generate`, in turn."""
 
-    def __init__(self, problem: Problem, kind: str, p: int, centres: Floats, multipliers: Floats) -> None:
-        """`centres` must hold more than p points. Existing centres are the problem's unserved costs."""
+    def __init__(self, problem: Problem, kind: str, p: int, centres: Floats, multipliers: Floats, cost: float) -> None:
+        """`centres` must hold more than p points. `cost` is that of a good solution.
+
+        Existing centres come as the problem's unserved costs.
+        """
         pooled = on_centres(problem, kind, centres)
         super().__init__(pooled, p, np.arange(len(centres)), multipliers, np.zeros(problem.n_clients, np.int64))
         # The pool's tables are indexed by centre.
@@ -40,11 +46,22 @@ class CentrePool(WorkingSet):
         self.points = to_vectors(problem, client_points(problem, kind))
         self._unused_rounds, self._peaks = np.zeros(len(centres), np.int64), centres[:0]
         #: What a centre must gain for the LP to want it.
-        self.threshold = 0.0
+        self.threshold, self._cluster_cost = 0.0, cost / p
+
+    def _scale(self, multipliers: Floats) -> Floats:
+        """A client that far outweighs the rest sits on a centre, and need offer no more than that centre is worth.
+
+        On the scale of its weight, its multiplier would swing by more than the whole objective. And where
+        most clients stand close together, theirs must still be able to grow to the mean trip.
+        """
+        mean = Renewal.LEAST_SCALE * self.p * self._cluster_cost * self.problem.weights / self.problem.weights.sum()
+        return np.maximum(multipliers, np.minimum(np.maximum(super()._scale(multipliers), mean), self._cluster_cost))
 
     def optimise(self, iterations: int, tolerance: float, stop: Callable[[], bool]) -> None:
         """Improve the multipliers of the p-median LP over the pool's points."""
         super().optimise(iterations, tolerance, stop)
+        if on_globe(self.original):
+            self.multipliers = np.minimum(self.multipliers, LONGEST_KM * self.original.weights)
         self.gains = self.core.gains(self.multipliers)
         self.threshold = self.rules.price(self.gains)
 

@@ -29,7 +29,7 @@ class Steps:
     STRAIGHTEN = 10
     # A search adds so many inequalities for each point, of those that are broken by this share at least.
     ADDED, LEAST_BREACH = 10, 0.003
-    # No point's first price lies further above its squared distance than so many mean ones.
+    # At first, a cluster's points offer no more above their costs than so many mean costs of a cluster.
     FIRST_PRICE = 2.0
 
 
@@ -67,7 +67,8 @@ class Semidefinite:
         self._costs = cdist(points, points, "sqeuclidean") * (scale / 2) * pairs
         # Pairs that are too far apart to share a cluster start at their price, which ADMM would take long to build up.
         label, (first, second) = squares.argmin(axis=1), np.sort(squares, axis=1)[:, [0, min(1, self.k - 1)]].T
-        worth = scale * (first + np.minimum((second - first) / 2, Steps.FIRST_PRICE * unit * self.k / weights.sum()))
+        ceiling = Steps.FIRST_PRICE * unit / np.bincount(label, weights)[label]
+        worth = scale * (first + np.minimum((second - first) / 2, ceiling))
         self._prices = np.maximum(self._costs - pairs * (worth[:, None] + worth) / 2, 0)
         self._primal = pairs * (label[:, None] == label) / np.bincount(label, roots**2)[label]
         self._target, self._spectral = self._primal + self._prices - self._costs, np.empty((n, n))

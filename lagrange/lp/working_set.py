@@ -90,12 +90,15 @@ class WorkingSet:
 
     @property
     def point(self) -> Point:
-        scale = natural_scale(self.problem.weights, self.multipliers)
+        scale = self._scale(self.multipliers)
         return Point(self.multipliers, self.openness, scale, prices=self.prices)
+
+    def _scale(self, multipliers: Floats) -> Floats:
+        return natural_scale(self.problem.weights, multipliers)
 
     def optimise(self, iterations: int, tolerance: float, stop: Callable[[], bool]) -> None:
         """Iterate on the working set, with the multipliers kept in a box so that the clients' lists stay short."""
-        scale, rules = natural_scale(self.problem.weights, self._resume), self.rules.subset(self.sites)
+        scale, rules = self._scale(self._resume), self.rules.subset(self.sites)
         caps = self._resume + self._box * scale
         self.core = Core.of(self.problem, self.sites, caps)
         part = self.core.restrict(rules.states, self._resume)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.distances.continuous import existing_centres, score_centres
 from ...data.ids import locate
 from ...data.posing import pose
 from .service import Service
@@ -96,6 +97,10 @@ def _baselines(plan: Service) -> list[Baseline]:
         loads = "" if problem.capacities is None else ", whatever its capacity"
         origin = f"Today, each client goes to the nearest {which} site{loads}."
         found.append(Baseline("Today", origin, _nearest_of(plan, sites)))
+    elif len(problem.existing):
+        today = score_centres(problem, plan.result.problem, existing_centres(problem))
+        origin = "Today, each client goes to the nearest existing centre."
+        found.append(Baseline("Today", origin, _placed(plan, today.assignment, None, today.centres)))
     if given := _given_solution(plan):
         title = "Given" if found else "Today"
         found.append(Baseline(title, f"{title} is the solution that was given to certify.", given, certified=True))

@@ -42,7 +42,7 @@ def client_table(plan: Plan) -> Columns:
 def centre_columns(service: Service) -> Columns:
     """What is known of each centre, positions aside."""
     columns: Columns = {service.noun: service.ids, "existing": service.existing.tolist()}
-    if service.problem.site_names and service.sites is not None:
+    if service.names if service.sites is None else service.problem.site_names:
         columns["name"] = service.names or []
     columns |= {entry.name: [getattr(c, entry.name) for c in service.catchments] for entry in fields(Catchment)}
     if service.usage is not None:

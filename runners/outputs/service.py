@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Ints
 from ...data.distances.base import LIMIT_TOLERANCE
-from ...data.distances.continuous import client_points
+from ...data.distances.continuous import client_points, nearest_names
 from ...data.distances.points import PointDistances
 from ...data.ids import labelled, numbered
 from ...data.kinds import KINDS, Kind
@@ -98,8 +98,18 @@ class Service:
 
     @cached_property
     def names(self) -> list[str] | None:
-        """What the sites are called, where their ids are only row numbers."""
-        return self.problem.names_of(self.result.medians) if self.result.medians else None
+        """What the sites are called, where their ids are only row numbers.
+
+        An existing free centre has its site's name, and a Weber point is "near" a client, if that says anything.
+        """
+        problem, centres = self.problem, self.result.centres
+        if centres is None:
+            return problem.names_of(self.result.medians) if self.result.medians else None
+        fixed = [(problem.site_names or problem.site_ids)[site] for site in problem.existing.tolist()]
+        named = problem.client_names or list(problem.client_ids) != numbered(problem.n_clients)
+        if not (fixed or self.globe or (named and not self.kind.squared)):
+            return None
+        return fixed + [f"near {name}" for name in nearest_names(problem, centres[len(fixed) :])]
 
     @cached_property
     def labels(self) -> list[str]:
@@ -116,7 +126,8 @@ class Service:
 
     @cached_property
     def existing(self) -> Flags:
-        return np.zeros(self.result.p, bool) if self.sites is None else np.isin(self.sites, self.problem.existing)
+        existing = self.problem.existing
+        return np.arange(self.result.p) < len(existing) if self.sites is None else np.isin(self.sites, existing)
 
     @cached_property
     def distances(self) -> Floats:

@@ -38,8 +38,8 @@ def findings(plan: Plan) -> str:
 
 
 def actions(plan: Plan) -> list[tuple[str, list[str]]]:
-    """The sites to open, keep and close, by name. Free centres have no names."""
-    if plan.sites is None:
+    """The sites to open, keep and close, by name. Free centres may have none."""
+    if plan.sites is None and plan.names is None:
         return []
     changes, before, after = plan.changes, (plan.today or plan).labels, plan.labels
     steps = (("Open", changes.opened, after), ("Keep", changes.kept, after), ("Close", changes.closed, before))
@@ -115,8 +115,10 @@ def _site_row(service: Service, centre: int) -> list[str]:
 
 def centre_label(service: Service, centre: int) -> str:
     name = shorten(printable(service.labels[centre]), 60)
+    if service.existing[centre]:
+        return f"{name} (existing)"
     if service.result.centres is None:
-        return f"{name} (existing)" if service.existing[centre] else name
+        return name
     point = service.result.centres[centre]
     return f"{name} at ({', '.join(f'{value:.8g}' for value in point[:3])}{', ...' if len(point) > 3 else ''})"
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -43,8 +44,9 @@ def _capped(problem: Problem, kind: str, multipliers: Floats) -> Floats:
     """No multiplier counts for more than its client's cost at an existing centre."""
     if not len(fixed := existing_centres(problem)):
         return multipliers
-    caps = on_centres(problem, kind, fixed).nearest_costs(np.arange(len(fixed)), 1)[1][:, 0]
-    return np.minimum(multipliers, caps * (1 - (fixed.shape[1] + 16) * EPSILON))
+    distances, clients = on_centres(problem, kind, fixed).distances, np.arange(problem.n_clients)
+    nearest = reduce(np.minimum, (distances.block(clients, centre)[:, 0] for centre in np.arange(len(fixed))[:, None]))
+    return np.minimum(multipliers, problem.weights * nearest * (1 - (fixed.shape[1] + 16) * EPSILON))
 
 
 def _box_bound(problem: Problem, kind: str, new: int, multipliers: Floats, stated: float) -> float:

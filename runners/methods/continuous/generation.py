@@ -32,6 +32,7 @@ class Effort:
     LP_ERROR, BOX_LOSS = 0.1, 0.2  # the shares of the gap wanted that the LP and the box search may give away
     LAGGING_BOX_LOSS = 0.03  # while the bound lags the LP, a coarser box search gives away this share of the lag
     AGREEMENT = 0.05  # generation ends when the bound lags the pool's LP by under this share of the gap
+    WIDE_GAP = 0.02  # the relaxation's own gap is seldom wider
     CORE_REACH, CORE_PATIENCE, CORE_WORK = 0.5, 8, 5e9  # for the p-median search among the pool's points
     WORTHWHILE, WORTHWHILE_PER_CLIENT = 0.03, 1e-9  # a stage pays if it closes this share of the gap, and this much
     MOST_STAGES, PATIENCE, PATIENT_CLIENTS = 30, 2, 10_000  # idle stages in a row; with more clients, only one
@@ -102,7 +103,9 @@ def _first_pool(run: Run) -> CentrePool:
         # One more centre cannot save more than everything, so no multiplier needs to exceed the objective.
         multipliers = np.minimum(multipliers_between(paid), run.objective)
     centres = np.concatenate([centres, _spread(run, Effort.POOL * len(centres) + Effort.SPARE_POOL)])
-    return CentrePool(beside_existing(run.problem, run.kind), run.kind, _new_count(run), centres, multipliers)
+    return CentrePool(
+        beside_existing(run.problem, run.kind), run.kind, _new_count(run), centres, multipliers, run.objective
+    )
 
 
 def _generate_centres(run: Run, pool: CentrePool, rounds: int, iterations: int) -> None:
@@ -120,7 +123,13 @@ def _generate_centres(run: Run, pool: CentrePool, rounds: int, iterations: int) 
         if certificate is None or run.over:
             return
         pool.generate()
-        if done >= 2 and pool.lower - certificate.bound < Effort.AGREEMENT * (run.objective - certificate.bound):
+        # While multipliers press on their caps, the LP's own value may be far too low.
+        held_back = pool.pressed and run.gap > Effort.WIDE_GAP
+        if (
+            done >= 2
+            and not held_back
+            and pool.lower - certificate.bound < Effort.AGREEMENT * (run.objective - certificate.bound)
+        ):
             return
 
 
