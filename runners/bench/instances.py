@@ -17,6 +17,7 @@ SOURCES = {
     r"g[as]\d+[abc]-\d\.txt": "the set of Körkel and Ghosh in M. Hoefer's UflLib",
     r"\d+[A-Za-z]+S\.txt": "the sets of Kochetov and Ivanenko in M. Hoefer's UflLib",
     r"(newyork|bronx|kings)\.csv": "the census blocks of Máximo, Nascimento and Carvalho (2017), converted to CSV",
+    r"(pendigit|letter)\.csv": "the UCI sets as Gribel and Vidal prepared them for HG-means, converted to CSV",
     r"(portugal|germany|usa)\.csv": "the project's unpublished tables of GeoNames towns with made-up rents",
 }
 

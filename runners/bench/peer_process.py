@@ -86,7 +86,20 @@ def kmeans(job: Mapping[str, Any]) -> Call:
     return lambda data, p: (KMeans(p, n_init=10, random_state=job["seed"]).fit(data["points"]).cluster_centers_, False)
 
 
-PEERS = {"spopt": spopt, "pbp-pmedian": pbp_pmedian, "kmedoids": fasterpam, "scikit-learn": kmeans}
+def breathing_kmeans(job: Mapping[str, Any]) -> Call:
+    """Fritzke's breathing k-means, at its defaults."""
+    from bkmeans import BKMeans
+
+    return lambda data, p: (BKMeans(n_clusters=p, random_state=job["seed"]).fit(data["points"]).cluster_centers_, False)
+
+
+PEERS = {
+    "spopt": spopt,
+    "pbp-pmedian": pbp_pmedian,
+    "kmedoids": fasterpam,
+    "scikit-learn": kmeans,
+    "bkmeans": breathing_kmeans,
+}
 
 
 def objective(job: Mapping[str, Any], data: Arrays, answer: np.ndarray) -> float:

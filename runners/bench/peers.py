@@ -26,6 +26,7 @@ GRACE_SECONDS = 120.0
 #: Two sums of the same costs may differ by this fraction.
 SAME = 1e-9
 PROVERS = ("spopt", "pbp-pmedian")
+CLUSTERERS = ("scikit-learn", "bkmeans")
 FIRST_RUN = "first-run"
 COLUMNS = (
     *("row", "peer", "peer_version", "n", "p", "threads", "peer_status", "peer_objective", "peer_seconds"),
@@ -74,12 +75,14 @@ CONTESTS = (
     *(Contest("kmedoids", "usa13509.tsp", p) for p in (100, 1000)),
     *(Contest("kmedoids", "blobs50d", p) for p in (10, 100)),
     *(Contest("scikit-learn", "pcb3038.tsp", p) for p in (100, 500)),
+    *(Contest("bkmeans", f"{name}.csv", p) for name in ("pendigit", "letter") for p in (10, 100)),
 )
 
 
 def contest_cell(contest: Contest, path: Path | None, python: str | None, limits: Mapping[str, Any]) -> Cell:
     """The cell that runs a race. `python` is the peer's interpreter, if it is not ours."""
-    problem = OWN_INSTANCES[contest.instance]() if path is None else read(path)
+    options = {"features": "all"} if contest.peer in CLUSTERERS and contest.instance.endswith(".csv") else {}
+    problem = OWN_INSTANCES[contest.instance]() if path is None else read(path, **options)
     graph = None
     if path is not None and not isinstance(problem.distances, PointDistances):
         if problem.source.get("format") != "orlib":
@@ -107,7 +110,7 @@ def compete(
 ) -> Row:
     """The peer's run, then ours: to the same proof if the peer gives proofs, else to its objective and on."""
     arrays = graph or _points(problem)
-    asked: Row = {"kind": kind or (SSC if peer == "scikit-learn" else PMP).name, "radius": radius}
+    asked: Row = {"kind": kind or (SSC if peer in CLUSTERERS else PMP).name, "radius": radius}
     seconds, gap = time_limit or DEFAULT_SECONDS, OPTIMAL_GAP if gap is None else gap
     job = {"peer": peer, "p": p, "seconds": seconds, "gap": gap, "seed": seed, "threads": threads, **asked}
     theirs = run_job(peer_process(python), job, arrays, timeout=seconds + GRACE_SECONDS)

@@ -128,16 +128,18 @@ def test_dominant_weights_and_far_clumps_leave_no_wide_gap(kind, heaviest):
 
 
 def test_the_exact_method_under_a_time_limit_outlasts_the_default():
-    # The relaxation is not tight on this lattice.
-    problem, stages = Problem.from_points(np.indices((5, 5)).reshape(2, -1).T), []
+    # The allowance for rounding keeps a gap of 0 out of reach.
+    problem, stages = Problem.from_points(np.indices((4, 4)).reshape(2, -1).T), []
 
     def enough(now):
         stages.append(now.stage)
         return stages.count("core") > 3 * Effort.MOST_STAGES
 
-    assert solve(problem, 6, kind="ssc", threads=1, callback=enough).stopped_by == "method"
-    assert "does not branch" in str(solve(problem, 6, kind="ssc", method="exact", threads=1).trace)
-    assert solve(problem, 6, kind="ssc", method="exact", time_limit=1e6, callback=enough).stopped_by == "callback"
+    assert solve(problem, 6, kind="ssc", gap=0, threads=1, callback=enough).stopped_by == "method"
+    assert "does not branch" in str(solve(problem, 6, kind="ssc", gap=0, method="exact", threads=1).trace)
+    assert (
+        solve(problem, 6, kind="ssc", gap=0, method="exact", time_limit=1e6, callback=enough).stopped_by == "callback"
+    )
 
 
 def test_weights_sixteen_orders_apart():
