@@ -81,7 +81,7 @@ CONTESTS = (
 
 def contest_cell(contest: Contest, path: Path | None, python: str | None, limits: Mapping[str, Any]) -> Cell:
     """The cell that runs a race. `python` is the peer's interpreter, if it is not ours."""
-    options = {"features": "all"} if contest.peer in CLUSTERERS and contest.instance.endswith(".csv") else {}
+    options: Row = {"features": "all"} if contest.peer in CLUSTERERS and contest.instance.endswith(".csv") else {}
     problem = OWN_INSTANCES[contest.instance]() if path is None else read(path, **options)
     graph = None
     if path is not None and not isinstance(problem.distances, PointDistances):
