@@ -4,22 +4,25 @@ import numpy as np
 import scipy.sparse
 
 from ...data.arrays import Floats, Ints
-from ...data.sparse.rows import CostRows
+from .relaxation import KnapsackRelaxation
 
-# Sites are alike if they would gain from the same clients, at multipliers raised by this share of their scale.
+# Sites are alike if they would gain from the same clients, if those paid this share more for their trips.
 REACH = 0.3
 # Grouping takes memory in the square of the number of sites. Beyond this many, only the likeliest are grouped.
 MOST_SITES = 2000
 
 
-def nested_areas(rows: CostRows, multipliers: Floats, scale: Floats, candidates: Ints) -> list[Ints]:
+def nested_areas(whole: KnapsackRelaxation, multipliers: Floats, scale: Floats, candidates: Ints) -> list[Ints]:
     """The groups that average linkage forms from the `candidates`, which are rows, the likeliest first."""
     from scipy.cluster.hierarchy import linkage
 
     candidates = candidates[:MOST_SITES]
     if len(candidates) < 3:
         return []
-    profits = np.maximum((multipliers + REACH * scale)[rows.clients] - rows.costs, 0) / np.sqrt(scale)[rows.clients]
+    rows, sizes, loads = whole.rows, scale[whole.rows.clients], whole.loads[whole.rows.clients]
+    # Where room is scarce, most of a multiplier pays for that, and every site would seem to gain from every client.
+    fares = multipliers[rows.clients] - whole.room_prices(multipliers)[rows.row_of_entries()] * loads
+    profits = np.maximum(fares + REACH * np.clip(fares, 0.1 * sizes, sizes) - rows.costs, 0) / np.sqrt(sizes)
     table = scipy.sparse.csr_array((profits, rows.clients, rows.start), (len(rows), len(scale)))[candidates]
     table.eliminate_zeros()
     shared = (table @ table.T).toarray()

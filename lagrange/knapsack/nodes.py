@@ -8,26 +8,29 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.packed_multipliers import pack_offsets
-from ...data.site_rules import CLOSED, NO_SITES, OPEN
+from ...data.site_rules import CLOSED, OPEN
 from ..bound import named_prices, safe_net_gains
 from ..tree.fixing import Fixing, fix_sites
 from ..tree.nodes import Node, NodeEffort, whole_steps
+from .bundle import Bundle, Mixing, Packings
 from .parts import PackingPart, Remainder
 from .relaxation import KnapsackRelaxation
-from .volume import Volume
 
 
 class Ascent:
     """How hard a node's bound is raised. More gives fewer nodes, each of them slower."""
 
-    ITERATIONS, LEAST_ROUNDS, MOST_ROUNDS = 40, 2, 10
-    PROGRESS = 0.1  # a round that closes this share of what is left to pruning earns another
-    OVERSHOOT = 0.2  # of the gap: aiming past the pruning value keeps the steps from dwindling just short of it
-    STEP, BLEND, PATIENCE = 0.2, 0.1, 10  # the volume algorithm's pace at the start of a node
+    ITERATIONS, LEAST_ROUNDS, MOST_ROUNDS = 15, 2, 20
+    ROOT_ROUNDS = 12  # at least, since the root inherits no packings
+    PROGRESS = 0.05  # a round that closes this share of what is left to pruning earns another
+    PROMISE = 0.2  # so does one after which the mix of packings promises this share
+    STRIDE = 20.0  # the first stride, for each share of the multipliers' sum by which the value falls short
+    LEAST_STRIDE = 1.0  # a share of the first. Shorter ones would leave the mix far from serving each client once
     BOX = 0.25  # a multiplier may rise by this share of its scale before the pairs are listed anew
+    BOX_GROWTH = 2.0  # of that share, each time that the multiplier comes near the top
+    ROUNDING_LOSS = 0.02  # of the way to pruning, which storing the multipliers in whole steps may cost
     FIXING_PAIRS = 200_000  # pairs are fixed only where at most this many are left
     ITERATION_WORK, SETUP_WORK = 500, 50_000  # the overheads of an iteration and of an ascent, in pairs priced
-    IN_USE = 0.01  # a pair's x is kept above this
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,16 @@ class Estimate:
 
     value: float
     multipliers: Floats
+    #: Of the rules, then of the areas, then of the count.
     prices: Floats
-    #: For each client, 1 less the times that it is served on average.
-    direction: Floats
     openness: Floats
-    #: The pairs in use, and their x.
-    pairs: Ints
-    shares: Floats
+    packings: Packings | None = None
     work: int = 0
+
+    def shares(self, whole: KnapsackRelaxation) -> tuple[Ints, Floats]:
+        """The pairs in use, and their x."""
+        assert self.packings is not None
+        return self.packings.mixed(whole.rows.start)
 
 
 class Bounder:
@@ -53,34 +58,36 @@ class Bounder:
         self.whole, self.base, self.scale, self._low, self._shortfall = whole, base, scale, low, shortfall
 
     def ascend(self, left: Remainder, start: Estimate, enough: float, iterations: int, rounds: int) -> Estimate:
-        """Rounds of the volume algorithm, for as long as the value closes in on `enough`."""
-        rows, pinned, reach = left.part.rules.rows, ~np.isnan(left.pinned), Ascent.BOX * self.scale
-        prices = np.concatenate([start.prices, np.zeros(len(rows) - len(start.prices))])
-        volume = Volume(start.multipliers, prices, self.scale)
-        volume.step_factor, volume.blend, volume.patience = Ascent.STEP, Ascent.BLEND, Ascent.PATIENCE
-        volume.direction, volume.openness = start.direction, start.openness
-        if len(rows):
-            sums = rows.sums(start.openness)
-            broken = np.concatenate([sums - rows.high, rows.low - sums])
-            volume.direction = np.concatenate([start.direction, np.where(broken > -np.inf, broken, 0.0)])
-        low, high, value, work = np.where(pinned, left.pinned, self._low), None, start.value, 0
-        goal = enough + 1e-9 * abs(enough)
-        for done in range(rounds):
-            if high is None or ((volume.multipliers >= high) & (high < left.part.ceilings) & ~pinned).any():
-                high = left.pin(np.minimum(volume.multipliers + reach, left.part.ceilings))
+        """Rounds of the bundle method, for as long as the value closes in on `enough`."""
+        pinned, reach, ceilings = ~np.isnan(left.pinned), Ascent.BOX * self.scale, left.part.ceilings
+        prices = np.insert(start.prices, -1, np.zeros(len(left.part.rules.rows) + 1 - len(start.prices)))
+        low, multipliers = np.where(pinned, left.pinned, self._low), start.multipliers
+        goal, value, packings, work = enough + 1e-9 * abs(enough), start.value, start.packings, 0
+        stride = min(Ascent.STRIDE * (abs(goal - value) / float(self.scale.sum()) + 1e-6), Mixing.LONGEST_STRIDE)
+        strides = stride, Ascent.LEAST_STRIDE * stride
+        bundle, high, least_rounds = None, low, Ascent.ROOT_ROUNDS if packings is None else Ascent.LEAST_ROUNDS
+        for done in range(1, rounds + 1):
+            pressed = (multipliers >= high - 0.1 * reach) & (high < ceilings) & ~pinned
+            if bundle is None or pressed.any():
+                reach = reach if bundle is None else np.where(pressed, Ascent.BOX_GROWTH * reach, reach)
+                high = left.pin(np.minimum(multipliers + reach, ceilings))
                 relaxation, pairs = left.relaxation(high, self._shortfall)
-                volume.shares, work = np.zeros(0), work + Ascent.SETUP_WORK + len(self.whole.rows.costs)
-            target, before = goal + Ascent.OVERSHOOT * abs(goal - value) + 1e-7 * abs(goal), volume.iterations
-            volume.ascend(relaxation, target, iterations, low, high, goal + 0.01 * abs(goal - value))
-            work += (volume.iterations - before + 1) * (len(pairs) + len(low) + Ascent.ITERATION_WORK)
-            gain, value = volume.value - value, volume.value
-            if value >= goal or (done + 1 >= Ascent.LEAST_ROUNDS and gain < Ascent.PROGRESS * (goal - value)):
+                packings = packings if bundle is None else bundle.packings()
+                bundle = Bundle(relaxation, pairs, self.scale, start.openness, packings)
+                work += Ascent.SETUP_WORK + len(self.whole.rows.costs)
+            before, aim = value, goal + 0.01 * abs(goal - value)
+            value, multipliers, prices, strides, steps = bundle.ascend(
+                multipliers, prices, low, high, strides, aim, iterations
+            )
+            work += steps * (len(pairs) + len(low) + Ascent.ITERATION_WORK)
+            if value >= goal:
                 break
-        used, direction = volume.shares > Ascent.IN_USE, np.where(pinned, 0.0, volume.direction[: len(low)])
-        multipliers = np.where(pinned, start.multipliers, volume.multipliers)
-        return Estimate(
-            value, multipliers, volume.prices, direction, volume.openness, pairs[used], volume.shares[used], work
-        )
+            stalls = done >= least_rounds and value - before < Ascent.PROGRESS * (goal - value)
+            if stalls and bundle.promise(multipliers, prices) - value < Ascent.PROMISE * (goal - value):
+                break
+        assert bundle is not None
+        packings, multipliers = bundle.packings(), np.where(pinned, start.multipliers, multipliers)
+        return Estimate(value, multipliers, prices, packings.weights.sum(axis=1, dtype=float), packings, work)
 
     def solve(self, part: PackingPart, start: Estimate, enough: float, floor: float) -> Node:
         """`floor` is the parent's value."""
@@ -104,6 +111,7 @@ class Bounder:
     def _certify(self, left: Remainder, found: Estimate, enough: float) -> Node:
         """Round the multipliers to what the proof can store, and fix what those allow."""
         part, rules, base, free = left.part, left.part.rules, self.base, np.isnan(left.pinned)
+        prices = found.prices[:-1]
         fixes_pairs = found.value < enough and left.choices.sum() <= Ascent.FIXING_PAIRS
         share = max(abs(found.value - enough), 1e-12 * abs(enough)) / len(base)
         coarse = share * (NodeEffort.LEAF_STEP if found.value >= enough else NodeEffort.INNER_STEP)
@@ -113,19 +121,19 @@ class Bounder:
             stored = left.pin(base + step * offsets)
             relaxation, pairs = left.relaxation(stored, math.inf if fixes_pairs else self.whole.shortfall)
             gains = relaxation.gains(stored)
-            fixing = fix_sites(rules, left.states, stored, found.prices, gains, enough)
-            if found.value < enough or fixing.value >= enough:
+            fixing = fix_sites(rules, left.states, stored, prices, gains, enough)
+            if fixing.value >= min(enough, found.value) - Ascent.ROUNDING_LOSS * max(enough - found.value, 0):
                 break
         part, own = replace(part, states=fixing.applied_to(left.states)), len(rules.rows) - len(part.areas)
         evidence: dict[str, Any] = {
             "multipliers": pack_offsets(offsets, step),
-            "rule_multipliers": named_prices(rules, found.prices[:own]),
+            "rule_multipliers": named_prices(rules, prices[:own]),
             "area_multipliers": [
-                [a, price] for a, price in zip(part.areas, found.prices[own:].tolist(), strict=True) if price
+                [a, price] for a, price in zip(part.areas, prices[own:].tolist(), strict=True) if price
             ],
         }
         if fixes_pairs and fixing.value < enough:
-            rises = relaxation.pair_rises(stored, safe_net_gains(rules, stored, found.prices, gains))
+            rises = relaxation.pair_rises(stored, safe_net_gains(rules, stored, prices, gains))
             # The verifier finds these pairs again by itself. The margin makes sure that it finds them all.
             margin = 1e-9 * (float(np.abs(stored).sum()) + abs(enough) + abs(fixing.value))
             if len(dropped := pairs[rises >= enough - fixing.value + margin]):
@@ -137,7 +145,3 @@ class Bounder:
         # What the fixings leave may plainly hold nothing. The verifier sees that too.
         value = math.inf if fixing.value < enough and Remainder.of(self.whole, part) is None else fixing.value
         return Node(fixing, value, evidence, part, found, found.work + Ascent.SETUP_WORK + 20 * len(pairs))
-
-
-def first_estimate(value: float, multipliers: Floats, prices: Floats, openness: Floats) -> Estimate:
-    return Estimate(value, multipliers, prices, np.zeros(len(multipliers)), openness, NO_SITES, np.zeros(0))

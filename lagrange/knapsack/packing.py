@@ -1,18 +1,23 @@
 """One site's knapsack, on a table of items. Loads may be fractional or huge, so it is searched, not tabulated."""
 
+import math
+
 from ...data.arrays import Floats
 from ...data.runtime.jit import inner_kernel
 
 # A branch is dropped unless it may beat the best packing by this factor, so reported gains are raised by it.
 TIE = 1 + 1e-12
-# The nodes allowed to one knapsack. The verifier allows far more, so it confirms every value found here.
-KNAPSACK_NODES = 2000
-# Among more than MANY_ITEMS, those under this share of the room may be split. docs/bounds.md states both numbers.
-MANY_ITEMS, SMALL_SHARE = 40, 1 / 200
-# Columns of the table of items and of the search's stack, which has one row more.
-COLUMNS = 6
+# The states allowed to `pack`, and the nodes to `pack_lumps`. The verifier allows far more, so it confirms each value.
+KNAPSACK_STATES, KNAPSACK_NODES = 20_000, 300
+# Where more than CROWD items are under this share of the room, they may be split. The verifier's numbers must match.
+CROWD, SMALL_SHARE = 12, 1 / 100
+# From this many items, dealing them into buckets repays its time in sorting.
+MANY_ITEMS = 40
+# Columns of the table of items, and of a search's stack. `pack` keeps two lists of states there, and their history.
+COLUMNS, STACK_COLUMNS = 6, 8
 RATIO, PROFIT, LOAD, ENTRY, TAKEN, DECIDED = range(COLUMNS)
-PATH_PROFIT, PATH_LOAD, LAST_IN, FIRST_OUT, FLIPPED, BUCKET_END = range(COLUMNS)
+PATH_PROFIT, PATH_LOAD, LAST_FLIP, SECOND_LIST = range(4)
+BUCKET_END, FLIPPED, EARLIER_FLIP = range(5, STACK_COLUMNS)
 UNDECIDED, LEFT_OUT, PUT_IN = range(3)
 
 
@@ -63,10 +68,10 @@ def presort_items(items: Floats, count: int, spare: Floats) -> None:
 
 @inner_kernel
 def pack(items: Floats, count: int, room: float, floor: float, stack: Floats) -> tuple[float, float]:
-    """Search outwards from the greedy packing (Pisinger 1995), and mark the best one found as TAKEN.
+    """Flip items outwards from the greedy packing, keep undominated states (Pisinger 1997), and mark the best TAKEN.
 
     Returns a limit on the profit, and the price of a unit of room. The limit is the optimum if that exceeds `floor`,
-    unless the nodes run out: it is then the bound of the linear relaxation.
+    unless the states run out: it is then the bound of the linear relaxation.
     """
     profit, load, split = 0.0, 0.0, 0
     while split < count and load + items[split, LOAD] <= room:
@@ -77,30 +82,44 @@ def pack(items: Floats, count: int, room: float, floor: float, stack: Floats) ->
         return profit, 0.0
     price = items[split, RATIO]
     relaxed, best = (profit + (room - load) * price) * TIE, max(profit, floor)
-    last_in, first_out, depth, nodes = split - 1, split, 0, KNAPSACK_NODES
-    while nodes:
-        fits = load <= room
-        item = first_out if fits else last_in
-        if 0 <= item < count and profit + (room - load) * items[item, RATIO] > best * TIE:
-            last_in, first_out = (last_in, first_out + 1) if fits else (last_in - 1, first_out)
-            stack[depth, PATH_PROFIT], stack[depth, PATH_LOAD], stack[depth, FLIPPED] = profit, load, item
-            stack[depth, LAST_IN], stack[depth, FIRST_OUT] = last_in, first_out
-            sign = 1.0 if fits else -1.0
-            profit, load = profit + sign * items[item, PROFIT], load + sign * items[item, LOAD]
-            depth, nodes = depth + 1, nodes - 1
-            if load <= room and profit > best:
-                best = profit
-                for k in range(count):
-                    items[k, TAKEN] = k < split
-                for level in range(depth):
-                    items[int(stack[level, FLIPPED]), TAKEN] = stack[level, FLIPPED] >= split
-        elif depth:
-            depth -= 1
-            profit, load = stack[depth, PATH_PROFIT], stack[depth, PATH_LOAD]
-            last_in, first_out = int(stack[depth, LAST_IN]), int(stack[depth, FIRST_OUT])
-        else:
-            return min(best * TIE, relaxed), price
-    return relaxed, price
+    stack[0, PATH_PROFIT], stack[0, PATH_LOAD], stack[0, LAST_FLIP] = profit, load, -1
+    last_in, first_out, size, old, flips, best_flip, budget = split - 1, split, 1, 0, 0, -1, KNAPSACK_STATES
+    while size and (last_in >= 0 or first_out < count) and budget >= size:
+        adding = first_out < count and (last_in < 0 or first_out - split < split - last_in)
+        item, sign = (first_out, 1.0) if adding else (last_in, -1.0)
+        last_in, first_out = (last_in, first_out + 1) if adding else (last_in - 1, first_out)
+        gain, weight = sign * items[item, PROFIT], sign * items[item, LOAD]
+        if relaxed + gain - price * weight <= best * TIE:
+            continue
+        filling = items[first_out, RATIO] if first_out < count else 0.0
+        shedding = items[last_in, RATIO] if last_in >= 0 else math.inf
+        # Merge the states as they are with the states flipped, by rising load.
+        new, kept, same, other, top = SECOND_LIST - old, 0, 0, 0, -math.inf
+        while same < size or other < size:
+            flipped = same == size or (
+                other < size and stack[other, old + PATH_LOAD] + weight < stack[same, old + PATH_LOAD]
+            )
+            at = other if flipped else same
+            same, other = same + (not flipped), other + flipped
+            profit, load = stack[at, old + PATH_PROFIT] + flipped * gain, stack[at, old + PATH_LOAD] + flipped * weight
+            if profit <= top:
+                continue
+            top, flip, better = profit, int(stack[at, old + LAST_FLIP]), (load <= room) & (profit > best)
+            hopeful = profit + (room - load) * (filling if load <= room else shedding) > best * TIE
+            if flipped and (better or hopeful):
+                stack[flips, FLIPPED], stack[flips, EARLIER_FLIP], flip, flips = item, flip, flips, flips + 1
+            if better:
+                best, best_flip = profit, flip
+            if hopeful:
+                kept -= kept > 0 and stack[kept - 1, new + PATH_LOAD] == load
+                stack[kept, new + PATH_PROFIT], stack[kept, new + PATH_LOAD] = profit, load
+                stack[kept, new + LAST_FLIP], kept = flip, kept + 1
+        size, old, budget = kept, new, budget - size
+    while best_flip >= 0:
+        item, best_flip = int(stack[best_flip, FLIPPED]), int(stack[best_flip, EARLIER_FLIP])
+        items[item, TAKEN] = item >= split
+    unfinished = size and (last_in >= 0 or first_out < count)
+    return (relaxed if unfinished else min(best * TIE, relaxed)), price
 
 
 @inner_kernel

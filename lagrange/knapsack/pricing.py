@@ -12,11 +12,15 @@ from ...data.runtime.jit import inner_kernel, kernel
 from ...data.site_rules import FREE, OPEN
 from .packing import (
     COLUMNS,
+    CROWD,
     ENTRY,
+    KNAPSACK_STATES,
     LOAD,
     MANY_ITEMS,
     PROFIT,
     RATIO,
+    SMALL_SHARE,
+    STACK_COLUMNS,
     TAKEN,
     TIE,
     pack,
@@ -42,7 +46,7 @@ def scratch_for(rows: Rows) -> Scratch:
     start, longest = rows[0], 0
     for row in range(len(start) - 1):
         longest = max(longest, int(np.int64(start[row + 1] - start[row])))
-    items, stack = np.empty((longest + 1, COLUMNS)), np.empty((longest + 1, COLUMNS))
+    items, stack = np.empty((longest + 1, COLUMNS)), np.empty((max(longest, KNAPSACK_STATES) + 2, STACK_COLUMNS))
     return items, stack, np.empty(len(start), np.int64), np.empty(len(start), np.int64), np.empty(len(rows[2]))
 
 
@@ -95,12 +99,14 @@ def _fill_site(rows: Rows, row: int, sites: Floats, multipliers: Floats, floor: 
     count, total = gather_items(rows, row, multipliers, room, items)
     if total < sites[row, LEAST]:
         return _top_up(rows, row, sites, multipliers, items, count)
-    lumpy = total > room and count > MANY_ITEMS and sites[row, MAY_SPLIT] > 0
-    if lumpy:
-        presort_items(items, count, stack)
+    small = 0
     if total > room:
+        if count > MANY_ITEMS:
+            presort_items(items, count, stack)
         sort_items(items, 0, count)
-    if lumpy:
+        for k in range(count):
+            small += items[k, LOAD] <= SMALL_SHARE * room
+    if small > CROWD and sites[row, MAY_SPLIT] > 0:
         sites[row, GAIN], sites[row, PRICE] = pack_lumps(items, count, room, floor, stack)
     else:
         sites[row, GAIN], sites[row, PRICE] = pack(items, count, room, floor, stack)

@@ -12,11 +12,11 @@ from ...data.site_rules import FREE, NO_PRICES, OPEN, SiteRules, States
 from ...data.solution import CAPACITY_TOLERANCE
 from ...data.sparse.rows import CostRows
 from . import pricing
-from .pricing import CHARGE, CHOSEN, COST, GAIN, LEAST, MAY_SPLIT, ROOM, SHORTFALL, SITE_COLUMNS, STATE
+from .pricing import CHARGE, CHOSEN, COST, GAIN, LEAST, MAY_SPLIT, PRICE, ROOM, SHORTFALL, SITE_COLUMNS, STATE
 
 # With least loads any pair may matter. Up to this many are all listed. Beyond that a site may fall short, at this
 # many times the multipliers' price for a unit of load, so that pairs which lose more need no listing.
-ALL_PAIRS, SHORTFALL_FACTOR = 20_000, 2.0
+ALL_PAIRS, SHORTFALL_FACTOR = 20_000, 8.0
 
 
 def shortfall_price(problem: Problem, multipliers: Floats) -> float:
@@ -104,6 +104,11 @@ class KnapsackRelaxation:
         table[:, CHARGE] = 0 if floors is None else floors
         pricing.choose_rows(rows, table, free, free, multipliers, -np.inf if floors is None else 0.0, scratch)
         return table[:, GAIN].copy()
+
+    def room_prices(self, multipliers: Floats) -> Floats:
+        """What a unit of room is worth to each row; below 0 where it needs more load."""
+        self.gains(multipliers)
+        return self._table[:, PRICE].copy()
 
     def pair_rises(self, multipliers: Floats, net_gains: Floats) -> Floats:
         """By how much the use of each pair raises the value. `gains` must have just priced these multipliers."""

@@ -20,8 +20,8 @@ from .parts import PackingPart, Remainder, pack_by_shares
 class Choosing:
     """Short ascents show what a branch would gain. More of them give a smaller tree, and slower nodes."""
 
-    TRIALS, ITERATIONS, RELIABLE = 5, 30, 2  # at a node; for each side; the trials after which a branch is known
-    DOUBT = 0.15  # a sum of y, or an x, is worth a branch if it is this far from a whole number
+    TRIALS, ITERATIONS, RELIABLE = 5, 12, 2  # at a node; for each side; the trials after which a branch is known
+    DOUBT = 0.05  # a sum of y, or an x, is worth a branch if it is this far from a whole number
     PAIRS = 4  # those offered beside the sites and areas
     LEAST_RISE = 0.01  # of the way to pruning, so that one flat side does not hide the other
     ROUNDING_DOUBT = 0.4  # a relaxation is rounded if no y is farther than this from 0 or 1
@@ -44,7 +44,7 @@ class KnapsackSearch:
         whole = self._whole = bounder.whole
         free, m = np.flatnonzero(part.states == FREE), len(whole.sites)
         likeliest = free[np.argsort(-start.openness[free], kind="stable")]
-        self.areas = nested_areas(whole.rows, start.multipliers, bounder.scale, likeliest)
+        self.areas = nested_areas(whole, start.multipliers, bounder.scale, likeliest)
         groups = [*np.arange(m)[:, None], np.arange(m), *self.areas]
         starts = np.cumsum([0, *map(len, groups)])
         self._groups = scipy.sparse.csr_array((np.ones(starts[-1]), np.concatenate(groups), starts), (len(groups), m))
@@ -54,10 +54,15 @@ class KnapsackSearch:
             np.zeros((2, len(groups) + len(whole.loads))),
             np.zeros(len(groups) + len(whole.loads)),
         )
+        #: About what a node holds until it is split.
+        self.node_bytes = part.usable.nbytes + start.multipliers.nbytes
         self._by_load = np.argsort(-whole.loads, kind="stable")
 
     def root(self, enough: float) -> Node:
-        return self._bounder.solve(self._part, self._start, enough, -math.inf)
+        node = self._bounder.solve(self._part, self._start, enough, -math.inf)
+        if node.point is not None:
+            self.node_bytes += sum(array.nbytes for array in node.point.packings)
+        return node
 
     def child(self, node: Node, side: int, enough: float) -> Node:
         branch, starts = node.point
@@ -83,6 +88,9 @@ class KnapsackSearch:
         expected = np.where(trials > 0, self._rises[:, keys] / np.maximum(trials, 1), usual) * moved
         scores = np.clip(expected, Choosing.LEAST_RISE * margin, margin).prod(axis=0)
         ranked = np.argsort(-scores, kind="stable")
+        by_stake = np.argsort(-self._stakes(point, keys) * moved.prod(axis=0), kind="stable")
+        ranked = np.c_[by_stake, ranked].ravel()
+        ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
         tried = ranked[trials[ranked] < Choosing.RELIABLE][: Choosing.TRIALS] if len(keys) > 1 else ranked[:0]
         scores[trials == 0] *= not len(tried)
         starts = {}
@@ -104,10 +112,23 @@ class KnapsackSearch:
         if np.minimum(y, 1 - y).max() > Choosing.ROUNDING_DOUBT or (left := Remainder.of(whole, part)) is None:
             return
         is_open = part.rules.rounded(np.where(left.states == FREE, np.minimum(y, 0.999), left.states == OPEN))
-        liked, room = point.pairs[np.argsort(-point.shares, kind="stable")], whole.room - left.used
+        pairs, shares = point.shares(whole)
+        liked, room = pairs[np.argsort(-shares, kind="stable")], whole.room - left.used
         paid, rows = pack_by_shares(whole.arrays[0], is_open, room, part.ceilings, left.placed, liked, self._by_load)
         if paid + left.pinned[left.placed >= 0].sum() + part.rules.costs[is_open].sum() < enough() * (1 + 1e-12):
             self._found(whole.sites[is_open], np.append(whole.sites, -1)[rows])
+
+    def _stakes(self, point: Estimate, keys: Ints) -> Floats:
+        """What a group saves the clients that it shares with dearer sites, for each of its medians in doubt.
+
+        That singles out an island with half a site, among dozens of groups whose doubts are of no consequence.
+        """
+        rows, y, (pairs, x) = self._whole.rows, point.openness, point.shares(self._whole)
+        clients, costs = rows.clients[pairs], rows.costs[pairs]
+        usual = np.bincount(clients, x * costs)[clients] / np.bincount(clients, x)[clients]
+        saved = np.bincount(rows.start.searchsorted(pairs, "right") - 1, x * np.maximum(usual - costs, 0), len(y))
+        stakes, medians = (self._groups @ (np.array([saved, y]) * (y < 1 - Choosing.DOUBT)).T).T
+        return np.append(stakes / np.maximum(medians, 1), 0.0)[np.minimum(keys, len(stakes))]
 
     def _try(self, part: PackingPart, start: Estimate, enough: float) -> Estimate:
         if len(part.rules.rows):
@@ -151,7 +172,7 @@ class KnapsackSearch:
 
     def _doubtful_pairs(self, part: PackingPart, point: Estimate, doubt: float) -> tuple[Ints, Floats]:
         """The pairs whose clients are most split by load, one for each, at sites that are as good as open."""
-        whole, pairs, x = self._whole, point.pairs, point.shares
+        whole, (pairs, x) = self._whole, point.shares(self._whole)
         rows, clients = np.searchsorted(whole.rows.start, pairs, side="right") - 1, whole.rows.clients[pairs]
         usable = (part.usable[pairs >> 3] >> (pairs & 7) & 1 > 0) & (part.states[rows] != CLOSED)
         kept = np.flatnonzero(usable & (np.minimum(x, 1 - x) >= doubt) & (point.openness[rows] > 1 - Choosing.DOUBT))

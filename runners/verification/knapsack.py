@@ -14,7 +14,7 @@ from .site_gains import Pairs, gains_of
 
 SITES_AT_ONCE, PAIRS_AT_ONCE = 512, 4_000_000
 # Every knapsack gets a short search. Those that decide the bound get a long one, far longer than the solver's.
-QUICK_NODES, NODES = 50, 500_000
+QUICK_STATES, STATES = 500, 500_000
 
 
 def load_limits(problem: Problem) -> tuple[Floats, Floats]:
@@ -28,7 +28,7 @@ def knapsack_bound(
 ) -> float:
     """What the multipliers prove. The sites that come first are searched ever further, until that is `wanted`."""
     sites, part = np.arange(problem.n_sites), Part.whole(problem, p)
-    terms, values = Terms(problem, sites), knapsack_reduced_costs(problem, multipliers, sites, QUICK_NODES)
+    terms, values = Terms(problem, sites), knapsack_reduced_costs(problem, multipliers, sites, QUICK_STATES)
     rough, batch = np.ones(len(sites), np.bool_), 1
     while (found := terms.evaluate(part, multipliers, prices, values)).value < wanted:
         chosen = rough & (part.opened | (found.site_values <= found.displaced))
@@ -42,13 +42,13 @@ def knapsack_bound(
 
 
 def knapsack_reduced_costs(
-    problem: Problem, multipliers: Floats, sites: Ints, nodes: int = NODES, whole: bool = False
+    problem: Problem, multipliers: Floats, sites: Ints, states: int = STATES, whole: bool = False
 ) -> Floats:
     """For each site, a number no greater than the least sum of cost - multiplier over clients that it may hold."""
     (room, least), loads = load_limits(problem), loads_of(problem)
     caps = multipliers if problem.min_loads is None else np.full(len(loads), np.inf)
     gains = [
-        gains_of(pairs, loads, room[some], least[some], multipliers, nodes, whole)
+        gains_of(pairs, loads, room[some], least[some], multipliers, states, whole)
         for some, pairs in pairs_below(problem, caps, sites)
     ]
     return -np.concatenate([np.empty(0), *gains])

@@ -13,7 +13,7 @@ from ...data.problem import Problem
 from ...data.sparse.rows import CostRows
 from .branches import Entry, children_of, fix, multipliers_of, named_sites, walk
 from .dual import Evaluation, Part, Terms
-from .knapsack import NODES, knapsack_reduced_costs, load_limits, pairs_below
+from .knapsack import STATES, knapsack_reduced_costs, load_limits, pairs_below
 from .site_gains import Pairs, gains_of, gains_with_pair
 
 # The share of its terms' size by which the bound of a pair is lowered, for rounding errors.
@@ -79,7 +79,7 @@ class _Replay:
         elif "multipliers" in node and part.bound < math.inf:
             multipliers = multipliers_of(node, self._base)
             multipliers[rest.settled] = rest.paid
-            gains = gains_of(rest.pairs, self._loads, rest.room, rest.least, multipliers, NODES, False)
+            gains = gains_of(rest.pairs, self._loads, rest.room, rest.least, multipliers, STATES, False)
             prices = {self._area(area): _number(price) for area, price in node.get("area_multipliers", [])}
             found = terms.evaluate(part, multipliers, {**node.get("rule_multipliers", {}), **prices}, -gains)
             if "cutoff" in node and found.value > -math.inf:

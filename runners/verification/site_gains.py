@@ -10,17 +10,20 @@ from ...data.runtime.jit import kernel
 #: Where each site's pairs start, then each pair's client and cost, and whether it may still be used.
 Pairs = tuple[Ints, Indices, Floats, Flags]
 
-# Among more than CROWD clients that gain, one whose load is at most this share of the room may be split.
-CROWD, SMALL = 40, 1 / 200
+# Where more than CROWD clients that gain have loads of at most this share of the room, they may be split. Within DOUBT
+# of that number the knapsack is solved both ways, since rounding may have made the solver count otherwise.
+CROWD, SMALL, DOUBT = 12, 1 / 100, 3
+# A node of a best-first search takes as long as this many states of the dynamic programme.
+NODE_STATES = 50
 # The gain of a site that cannot open, and the share of a sum's terms that is allowed for its rounding errors.
 NO_GAIN, SLACK = -1e100, 1e-13
 
 
 @kernel
 def gains_of(
-    pairs: Pairs, loads: Floats, room: Floats, least: Floats, multipliers: Floats, nodes: int, whole: bool
+    pairs: Pairs, loads: Floats, room: Floats, least: Floats, multipliers: Floats, states: int, whole: bool
 ) -> Floats:
-    """A limit on each site's gain, from searches of up to `nodes` nodes. With `whole`, crowds are tried unsplit too."""
+    """A limit on each site's gain, from searches of so many `states`. With `whole`, crowds are tried unsplit too."""
     gains = np.full(len(room), NO_GAIN)
     for site in range(len(room)):
         if max(least[site], 0.0) > room[site]:
@@ -33,11 +36,13 @@ def gains_of(
             losses, extra = _ranked(pairs, site, loads, room[site], multipliers, False)
             gains[site] = max(profits.sum() * (1 + SLACK) + _make_up(losses, extra, least[site] - sizes.sum()), NO_GAIN)
             continue
-        gains[site] = np.inf
-        if len(sizes) > CROWD or (sizes <= SMALL * room[site]).any():
-            gains[site] = _with_small_ones_split(profits, sizes, room[site], nodes)
-        if len(sizes) <= CROWD or whole:
-            gains[site] = min(gains[site], _best_first(profits, sizes, room[site], nodes))
+        gains[site], small, exact = np.inf, (sizes <= SMALL * room[site]).sum(), False
+        if small <= CROWD + DOUBT or whole:
+            gains[site], exact = _undominated(profits, sizes, room[site], states)
+            if not exact:
+                gains[site] = min(gains[site], _best_first(profits, sizes, room[site], states // NODE_STATES))
+        if small > CROWD - DOUBT and not exact:
+            gains[site] = min(gains[site], _with_small_ones_split(profits, sizes, room[site], states // NODE_STATES))
     return gains
 
 
@@ -118,6 +123,44 @@ def _with_small_ones_split(profits: Floats, loads: Floats, room: float, nodes: i
                 value, spare = value + profits[k], spare - loads[k]
             heapq.heappush(frontier, (-value, node, split))
     return 0.0
+
+
+@kernel
+def _undominated(profits: Floats, loads: Floats, room: float, states: int) -> tuple[float, bool]:
+    """The nodes of `_best_first` level by level, less each that another beats in both value and spare room.
+
+    Returns a limit on the gain, and whether it is attained.
+    """
+    right, attained, spare = 0, 0.0, room
+    while right < len(loads) and loads[right] <= spare:
+        attained, spare, right = attained + profits[right], spare - loads[right], right + 1
+    if right == len(loads):
+        return attained, True
+    rate, left, turn = profits[right] / loads[right], right - 1, 0
+    relaxed, level = attained + spare * rate, [(spare, attained)]
+    while level and (left >= 0 or right < len(loads)):
+        turn += 1
+        item, sign = (right, 1.0) if left < 0 or (turn % 2 and right < len(loads)) else (left, -1.0)
+        left, right = (left, right + 1) if sign > 0 else (left - 1, right)
+        if relaxed + sign * (profits[item] - rate * loads[item]) <= attained:
+            continue
+        states -= len(level)
+        if states < 0:
+            return relaxed, False
+        flipped = [(spare - sign * loads[item], value + sign * profits[item]) for spare, value in level]
+        waiting, level, highest = level, level[:0], -np.inf
+        waiting.reverse()
+        flipped.reverse()
+        while waiting or flipped:
+            spare, value = waiting.pop() if not flipped or (waiting and waiting[-1] > flipped[-1]) else flipped.pop()
+            if value > highest:
+                highest, attained = value, max(attained, value) if spare >= 0 else attained
+                following = right if spare >= 0 else left
+                if not 0 <= following < len(loads):
+                    continue
+                if value + spare * profits[following] / loads[following] > attained * (1 + SLACK):
+                    level.append((spare, value))
+    return attained * (1 + SLACK), True
 
 
 @kernel

@@ -11,7 +11,7 @@ from ....data.site_rules import CLOSED
 from ....data.solution import Certificate
 from ....lagrange.bound import named_prices, round_up
 from ....lagrange.knapsack.dual import KnapsackDual, multiplier_range
-from ....lagrange.knapsack.nodes import Bounder, first_estimate
+from ....lagrange.knapsack.nodes import Bounder, Estimate
 from ....lagrange.knapsack.parts import PackingPart
 from ....lagrange.knapsack.relaxation import KnapsackRelaxation, shortfall_price
 from ....lagrange.knapsack.search import KnapsackSearch
@@ -26,6 +26,7 @@ class Closing:
 
     MOST_PAIRS = 3_000_000  # that fixing may leave, for a tree to be grown
     MOST_BYTES, NODE_BYTES, CLIENT_BYTES = 80e6, 250, 1.6  # a proof's size, and what a node adds to it
+    MOST_MEMORY = 2e9  # for the nodes, of which at most half wait to be split
 
 
 class KnapsackProof:
@@ -53,6 +54,7 @@ class KnapsackProof:
             return
         run.enter("branching")
         most_nodes = Closing.MOST_BYTES / (Closing.NODE_BYTES + Closing.CLIENT_BYTES * run.problem.n_clients)
+        most_nodes = min(most_nodes, Closing.MOST_MEMORY / self._search.node_bytes)
         limit, next_offer = tree.work + work, OFFER_GROWTH * tree.nodes + 20
         while not (tree.finished or run.over) and tree.work < limit and tree.nodes < most_nodes:
             tree.step()
@@ -81,7 +83,7 @@ class KnapsackProof:
         whole = replace(KnapsackRelaxation.of(problem, rules, sites, caps), shortfall=shortfall)
         usable = np.full(len(whole.rows.costs) // 8 + 1, 255, np.uint8)
         part = PackingPart(whole.rules, states[sites], usable=usable, ceilings=ceilings)
-        start = first_estimate(dual.value, multipliers, prices, dual.openness[sites])
+        start = Estimate(dual.value, multipliers, np.append(prices, dual.threshold), dual.openness[sites])
         self._search = KnapsackSearch(
             Bounder(whole, multipliers, dual.volume.scale, low, shortfall), part, start, self._found
         )

@@ -53,6 +53,20 @@ def test_the_verifier_is_at_least_as_tight_on_hard_knapsacks(spread):
     assert verifier == pytest.approx(solver, rel=0.01)
 
 
+@given(seed=st.integers(0, 10**6))
+def test_crowded_knapsacks_lie_between_a_table_of_loads_and_the_solver(seed):
+    rng = np.random.default_rng(seed)
+    loads, capacities = np.ceil(rng.pareto(0.8, 80) * [1, 8][seed % 2]), rng.integers(20, 900, 3)
+    table = rng.random((80, 3)) * loads[:, None] * 10 ** rng.uniform(-3, 0.3)
+    problem, best = Problem.from_matrix(table, loads=loads, capacities=capacities), np.zeros((900, 3))
+    for load, profits in zip(loads.astype(int), loads[:, None] - table, strict=True):
+        best[load:] = np.maximum(best[load:], best[:-load] + profits)
+    exact, solver = best[capacities, np.arange(3)], relaxation_of(problem, 3).gains(loads)
+    verifier = -knapsack_reduced_costs(problem, loads, np.arange(3))
+    assert (exact <= verifier * (1 + 1e-12)).all() and (verifier <= solver * (1 + 1e-11)).all()
+    assert -knapsack_reduced_costs(problem, loads, np.arange(3), whole=True) == pytest.approx(exact, rel=1e-10)
+
+
 def test_the_volume_algorithm_reaches_the_dual_optimum():
     problem = Problem.from_matrix([[0, 5, 1], [1, 0, 5], [5, 1, 0]], loads=[1, 1, 1], capacities=2)
     volume = Volume(np.zeros(3), np.zeros(0), np.ones(3))

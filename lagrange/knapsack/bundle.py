@@ -1,0 +1,340 @@
+"""A proximal bundle method on the knapsack relaxation, with a few remembered packings for each site.
+
+The packings are mixed so as to serve each client about once, and what the mix leaves unserved moves the multipliers.
+A branch disturbs the mix in one place only. So a node that inherits its parent's needs few pricings, where the volume
+algorithm, which averages whole solutions, would lose that signal in the noise of all the other sites.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...data.arrays import Floats, Indices, Ints
+from ...data.runtime.jit import search_kernel
+from ...data.site_rules import FREE, OPEN
+from .pricing import CHOSEN, COST, LEAST, ROOM, SHORTFALL, STATE, Rows, Rules, Scratch, evaluate
+from .relaxation import KnapsackRelaxation
+from .volume import PRICE_SCALE
+
+Singles = NDArray[np.float32]
+#: The packings' shares of each pair, by row, slot and pair; then their weights and costs, by row and slot.
+Table = tuple[Singles, Floats, Floats]
+#: The present stride, and the least.
+Strides = tuple[float, float]
+
+# The packings that a site remembers. Beyond that the two lightest are merged.
+SLOTS = 12
+# Under a least load, a unit that a packing lacks costs at most this many times what the multipliers pay for one.
+LACK = 1e3
+
+
+class Mixing:
+    """A stride is the share of its scale by which a multiplier moves when its client is not served at all."""
+
+    SWEEPS, EXCHANGES = 3, 2  # over the sites between two pricings, and of weight within a site at each visit
+    GROWTH, SHRINK = 1.2, 0.93  # of the stride, after a pricing that gains and after one that does not
+    DRIFT = 0.4  # a pricing that does not gain still draws the centre this far towards it
+    LONGEST_STRIDE = 100.0
+
+
+class Packings(NamedTuple):
+    """The packings in use, in a form that outlasts one listing of the pairs."""
+
+    #: For each share, SLOTS times its pair's number in the whole problem, plus its slot.
+    places: Indices
+    shares: Singles
+    #: By row and slot; and the room of each row, for which its packings were made.
+    weights: Singles
+    room: Floats
+
+    def mixed(self, row_starts: Ints) -> tuple[Ints, Floats]:
+        """The pairs in use and their x. `row_starts` are those of the whole problem."""
+        pairs, slots = np.divmod(self.places, SLOTS)
+        weights = self.weights[np.searchsorted(row_starts, pairs, side="right") - 1, slots].astype(float)
+        firsts = np.flatnonzero(np.diff(pairs, prepend=-1))
+        x = np.add.reduceat(weights * self.shares, firsts)
+        return pairs[firsts][x > 0].astype(np.int64), x[x > 0]
+
+
+class Bundle:
+    """Raises the value of `relaxation`, whose pairs have the numbers `pairs` in the whole problem.
+
+    The count is priced like a rule, and comes last in `prices`. `y` is a guess at how far each row will open.
+    """
+
+    def __init__(
+        self, relaxation: KnapsackRelaxation, pairs: Ints, scale: Floats, y: Floats, known: Packings | None
+    ) -> None:
+        self._rows, self._sites, rules, self._scratch = relaxation.arrays
+        self._pairs, n_rows, table = pairs, len(self._sites), relaxation.rules.rows
+        first_term, rule_of, values, ends, fewest, most = rules
+        free, n_rules = relaxation.states == FREE, len(table)
+        self._rules: Rules = (
+            first_term + np.arange(n_rows + 1), np.insert(rule_of, first_term[1:], n_rules),
+            np.insert(values, first_term[1:], free), np.insert(ends, [n_rules, 2 * n_rules], [most, -fewest]),
+            0, int(free.sum()),
+        )  # fmt: skip
+        binds = np.concatenate([table.high < np.inf, [most < free.sum()], table.low > -np.inf, [fewest > 0]])
+        # All the medians of a rule answer its price at once. Unless it moves that much more slowly, they overshoot.
+        medians = np.maximum(np.append(np.bincount(table.rules, y[table.sites], n_rules), y[free].sum()), 1)
+        price_scale = PRICE_SCALE * scale.sum() / max(y.sum(), 1) / medians / np.append(table.usual_sizes, 1.0) ** 2
+        self._scale = np.concatenate([scale, np.tile(price_scale, 2) * binds])
+        self._top = np.where(binds, np.inf, 0.0)
+        self._lack = LACK * float(scale.sum() / (relaxation.loads.sum() or 1))
+        shares = np.empty(SLOTS * len(pairs), np.float32)
+        self._table: Table = shares, np.zeros((n_rows, SLOTS)), np.full((n_rows, SLOTS), np.inf)
+        if known is not None:
+            _recall(self._rows, self._sites, self._table, pairs, *known, self._lack)
+
+    def ascend(
+        self, multipliers: Floats, prices: Floats, low: Floats, high: Floats, strides: Strides, enough: float, most: int
+    ) -> tuple[float, Floats, Floats, Strides, int]:
+        """Price up to `most` times. Returns the best value, its multipliers and prices, the stride and the pricings."""
+        n, low, high = len(low), np.append(low, np.zeros(len(self._top))), np.append(high, self._top)
+        point = np.clip(np.concatenate([multipliers, prices, -prices]), low, high)
+        pace = Mixing.SWEEPS, Mixing.EXCHANGES, Mixing.GROWTH, Mixing.SHRINK, Mixing.DRIFT
+        value, stride, done = _ascend(
+            self._rows, self._sites, self._rules, self._scratch, self._table, point,
+            (np.where(low < high, self._scale, 0.0), low, high), pace, (strides[1], Mixing.LONGEST_STRIDE),
+            strides[0], self._lack, enough, most,
+        )  # fmt: skip
+        return value, point[:n], point[n : n + len(prices)] - point[n + len(prices) :], (stride, strides[1]), done
+
+    def promise(self, multipliers: Floats, prices: Floats) -> float:
+        """What the mix costs, with its faults at these prices. Near the optimum it estimates that from above."""
+        (_, weights, costs), excess = self._table, np.empty(len(self._scale))
+        _measure(self._rows, self._rules, self._table, excess)
+        point = np.concatenate([multipliers, np.maximum(prices, 0), np.maximum(-prices, 0)])
+        return float((weights * np.where(weights > 0, costs + self._sites[:, [COST]], 0)).sum() + point @ excess)
+
+    def packings(self) -> Packings:
+        places, shares = _in_use(self._rows[0], self._table, self._pairs)
+        return Packings(places, shares, self._table[1].astype(np.float32), self._sites[:, ROOM].copy())
+
+
+@search_kernel
+def _ascend(
+    rows: Rows,
+    sites: Floats,
+    rules: Rules,
+    scratch: Scratch,
+    table: Table,
+    best_point: Floats,
+    limits: tuple[Floats, Floats, Floats],
+    pace: tuple[int, int, float, float, float],
+    strides: tuple[float, float],
+    stride: float,
+    lack: float,
+    enough: float,
+    most: int,
+) -> tuple[float, float, int]:
+    (scale, low, high), (sweeps, exchanges, growth, shrink, drift), size = limits, pace, len(best_point)
+    centre, trial, excess, unused = best_point.copy(), best_point.copy(), np.empty(size), np.empty(size)
+    work, best, done = np.empty((5, len(scratch[0]) + SLOTS)), -np.inf, 0
+    while done < most and best < enough:
+        value, done = evaluate(rows, sites, rules, trial, scratch, unused), done + 1
+        for row in range(len(sites)):
+            if sites[row, CHOSEN]:
+                _remember(rows, sites, table, row, scratch[4], trial, lack, work[0])
+        if done == 1:
+            _measure(rows, rules, table, excess)
+        else:
+            stride = min(max(stride * (growth if value > best else shrink), strides[0]), strides[1])
+        for k in range(size):
+            centre[k] += (trial[k] - centre[k]) * (1.0 if value > best else drift)
+            best_point[k] = trial[k] if value > best else best_point[k]
+        best = max(best, value)
+        for _ in range(sweeps):
+            _sweep(rows, sites, rules, table, centre, excess, limits, stride, exchanges, work)
+        for k in range(size):
+            trial[k] = min(max(centre[k] + stride * scale[k] * excess[k], low[k]), high[k])
+    return best, stride, done
+
+
+@search_kernel
+def _measure(rows: Rows, rules: Rules, table: Table, excess: Floats) -> None:
+    """By how much the mix leaves each client unserved, and passes each end of a rule."""
+    (start, clients, _, loads), (first_term, rule_of, values, ends, _, _), (shares, weights, _) = rows, rules, table
+    n = len(loads)
+    for k in range(len(excess)):
+        excess[k] = 1.0 if k < n else -ends[k - n]
+    for row in range(len(weights)):
+        first, length = np.int64(start[row]), np.int64(start[row + 1] - start[row])
+        for slot in range(SLOTS):
+            if weights[row, slot] > 0:
+                for k in range(length):
+                    excess[clients[first + k]] -= weights[row, slot] * shares[first * SLOTS + slot * length + k]
+                for term in range(first_term[row], first_term[row + 1]):
+                    excess[n + rule_of[term]] += weights[row, slot] * values[term]
+                    excess[n + len(ends) // 2 + rule_of[term]] -= weights[row, slot] * values[term]
+
+
+@search_kernel
+def _sweep(
+    rows: Rows,
+    sites: Floats,
+    rules: Rules,
+    table: Table,
+    centre: Floats,
+    excess: Floats,
+    limits: tuple[Floats, Floats, Floats],
+    stride: float,
+    exchanges: int,
+    work: Floats,
+) -> None:
+    """At each site, move weight from the dearest packing in use to the cheapest. Slot -1 is to stay closed."""
+    (start, clients, _, loads), (first_term, rule_of, values, ends, _, _) = rows, rules
+    (shares, weights, costs), (scale, low, high), n, n_rules = table, limits, len(loads), len(ends) // 2
+    for row in range(len(sites)):
+        if costs[row, 0] == np.inf:
+            continue
+        first, length = start[row], start[row + 1] - start[row]
+        for _ in range(exchanges):
+            for k in range(length):
+                j = clients[first + k]
+                work[1, k] = stride * scale[j]
+                work[0, k] = min(max(centre[j] + work[1, k] * excess[j], low[j]), high[j])
+            charge, stiffness, spare = sites[row, COST], 0.0, 1.0
+            for term in range(first_term[row], first_term[row + 1]):
+                for end, sign in ((n + rule_of[term], 1.0), (n + n_rules + rule_of[term], -1.0)):
+                    charge += sign * values[term] * max(centre[end] + stride * scale[end] * excess[end], 0.0)
+                    stiffness += stride * scale[end] * values[term] ** 2
+            gaining, losing, cheapest, dearest = -1, -1, np.inf, -np.inf
+            for slot in range(SLOTS):
+                if costs[row, slot] < np.inf:
+                    at, paid = first * np.uint64(SLOTS) + np.uint64(slot) * length, 0.0
+                    for k in range(length):
+                        paid += shares[at + k] * work[0, k]
+                    reduced, spare = costs[row, slot] + charge - paid, spare - weights[row, slot]
+                    if reduced < cheapest:
+                        gaining, cheapest = slot, reduced
+                    if reduced > dearest and weights[row, slot] > 0:
+                        losing, dearest = slot, reduced
+            if sites[row, STATE] == FREE and cheapest > 0:
+                gaining, cheapest = -1, 0.0
+            if sites[row, STATE] == FREE and spare > 1e-9 and dearest < 0:
+                losing, dearest = -1, 0.0
+            if dearest <= cheapest:
+                break
+            up = first * np.uint64(SLOTS) + np.uint64(gaining if gaining >= 0 else losing) * length
+            down = first * np.uint64(SLOTS) + np.uint64(losing if losing >= 0 else gaining) * length
+            adds, takes = 1.0 * (gaining >= 0), 1.0 * (losing >= 0)
+            stiffness *= abs(adds - takes)
+            for k in range(length):
+                work[2, k] = adds * shares[up + k] - takes * shares[down + k]
+                stiffness += work[1, k] * work[2, k] * work[2, k]
+            moved = min((dearest - cheapest) / (stiffness + 1e-300), weights[row, losing] if losing >= 0 else spare)
+            weights[row, gaining] += adds * moved
+            weights[row, losing] -= takes * moved
+            for k in range(length):
+                excess[clients[first + k]] -= moved * work[2, k]
+            for term in range(first_term[row], first_term[row + 1]):
+                excess[n + rule_of[term]] += (adds - takes) * moved * values[term]
+                excess[n + n_rules + rule_of[term]] -= (adds - takes) * moved * values[term]
+
+
+@search_kernel
+def _remember(
+    rows: Rows, sites: Floats, table: Table, row: int, taken: Floats, point: Floats, lack: float, prices: Floats
+) -> None:
+    """Give the row's latest packing a slot, unless one that it has is as good. An open row's weights add up to 1."""
+    (start, clients, pair_costs, loads), (shares, weights, costs) = rows, table
+    first, length, cost, load, paid = start[row], start[row + 1] - start[row], 0.0, 0.0, 0.0
+    for k in range(length):
+        share, prices[k] = taken[first + k], point[clients[first + k]]
+        cost, paid = cost + share * pair_costs[first + k], paid + share * prices[k]
+        load += share * loads[clients[first + k]]
+    cost += min(sites[row, SHORTFALL], lack) * max(sites[row, LEAST] - load, 0.0)
+    new, worst, cheapest, least, spare = -1, -np.inf, 0, np.inf, 1.0
+    for slot in range(SLOTS):
+        reduced, at = costs[row, slot], first * np.uint64(SLOTS) + np.uint64(slot) * length
+        if reduced < np.inf:
+            for k in range(length):
+                reduced -= shares[at + k] * prices[k]
+        spare -= weights[row, slot]
+        if reduced < least:
+            cheapest, least = slot, reduced
+        if weights[row, slot] == 0 and reduced > worst:
+            new, worst = slot, reduced
+    if cost - paid < least - 1e-10 * abs(paid):
+        cheapest = new if new >= 0 else _merge_lightest(table, row, int(np.int64(first)), int(np.int64(length)))
+        at, costs[row, cheapest] = first * np.uint64(SLOTS) + np.uint64(cheapest) * length, cost
+        for k in range(length):
+            shares[at + k] = taken[first + k]
+    if sites[row, STATE] == OPEN and spare > 1e-6:
+        weights[row, cheapest] += spare
+
+
+@search_kernel
+def _merge_lightest(table: Table, row: int, first: int, length: int) -> int:
+    """Returns the slot that this frees."""
+    (shares, weights, costs), freed, kept = table, 0, 1
+    for slot in range(1, SLOTS):
+        if weights[row, slot] < weights[row, freed]:
+            freed, kept = slot, freed
+        elif weights[row, slot] < weights[row, kept]:
+            kept = slot
+    part = weights[row, freed] / (weights[row, freed] + weights[row, kept])
+    source, target = first * SLOTS + freed * length, first * SLOTS + kept * length
+    for k in range(length):
+        shares[target + k] += part * (shares[source + k] - shares[target + k])
+    costs[row, kept] += part * (costs[row, freed] - costs[row, kept])
+    weights[row, kept], weights[row, freed] = weights[row, kept] + weights[row, freed], 0.0
+    return freed
+
+
+@search_kernel
+def _in_use(start: NDArray[np.uint64], table: Table, pairs: Ints) -> tuple[Indices, Singles]:
+    shares, weights, costs = table
+    count = 0
+    places, found = np.empty(len(shares), np.int32), np.empty(len(shares), np.float32)
+    for row in range(len(weights)):
+        first, length = np.int64(start[row]), np.int64(start[row + 1] - start[row])
+        if costs[row, 0] == np.inf:
+            continue
+        for k in range(length):
+            for slot in range(SLOTS):
+                share = shares[first * SLOTS + slot * length + k]
+                if weights[row, slot] > 0 and share > 0:
+                    places[count], found[count], count = pairs[first + k] * SLOTS + slot, share, count + 1
+    return places[:count].copy(), found[:count].copy()
+
+
+@search_kernel
+def _recall(
+    rows: Rows,
+    sites: Floats,
+    table: Table,
+    pairs: Ints,
+    places: Indices,
+    known: Singles,
+    known_weights: Singles,
+    known_room: Floats,
+    lack: float,
+) -> None:
+    """Take over the packings that still fit, less their pairs that are not listed. They fill the first slots."""
+    (start, clients, pair_costs, loads), (shares, weights, costs), at = rows, table, 0
+    for row in range(len(sites)):
+        if sites[row, STATE] < FREE or not known_weights[row].sum() > 0:
+            continue
+        first, length, new = np.int64(start[row]), np.int64(start[row + 1] - start[row]), 0
+        block = shares[first * SLOTS : (first + length) * SLOTS]
+        for k in range(len(block)):
+            block[k] = 0
+        for k in range(length):
+            while at < len(places) and places[at] < (pairs[first + k] + 1) * SLOTS:
+                if places[at] >= pairs[first + k] * SLOTS:
+                    block[places[at] % SLOTS * length + k] = known[at]
+                at += 1
+        for slot in range(SLOTS):
+            cost, load, split = 0.0, 0.0, 0
+            for k in range(length if known_weights[row, slot] > 0 else 0):
+                share = block[new * length + k] = block[slot * length + k]
+                cost, load = cost + share * pair_costs[first + k], load + share * loads[clients[first + k]]
+                split += 0 < share < 1
+            # A merged packing may fit a smaller room though some of its parts do not.
+            fits = sites[row, ROOM] >= known_room[row] or (split <= 1 and load <= sites[row, ROOM] * (1 + 1e-7))
+            if known_weights[row, slot] > 0 and fits:
+                costs[row, new] = cost + min(sites[row, SHORTFALL], lack) * max(sites[row, LEAST] - load, 0.0)
+                weights[row, new], new = known_weights[row, slot], new + 1
