@@ -31,6 +31,10 @@ def replay(
             from .regions import replay_regions
 
             return replay_regions(problem, p, base, proof)
+        if proof.get("kind") == "knapsack regions":
+            from .knapsack_regions import replay_knapsack_regions
+
+            return replay_knapsack_regions(problem, p, base, proof)
         return _replay(problem, p, base, proof)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise VerificationError(f"the proof is malformed: {error!r}") from error

@@ -105,7 +105,7 @@ def _proved_bound(problem: Problem, result: Result, certificate: Certificate) ->
         from .continuous import continuous_bound
 
         return continuous_bound(problem, result.problem, result.p, certificate)
-    knapsacks = certificate.tree is not None and certificate.tree.get("kind") == "knapsacks"
+    knapsacks = certificate.tree is not None and certificate.tree.get("kind") in ("knapsacks", "knapsack regions")
     require(problem.capacities is not None or not knapsacks, f"a proof for {result.problem} may not use capacities")
     if KINDS[result.problem].longest_trip:
         return longest_trip_bound(problem, p, certificate)

@@ -1,7 +1,6 @@
 """The default method for capacities: choose sites, pack clients, bound by knapsacks, and prove within a budget."""
 
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ....lagrange.knapsack.dual import KnapsackDual, first_multipliers
 from ...engine.run import Run
 from ..pmp.conflicts import meet_rules
 from .proof import KnapsackProof
+from .regional import bound_by_regions, has_regions
 from .search import WindowSearch, has_large_clusters, is_one_window
 from .start import find_packing, repair
 
@@ -23,6 +23,8 @@ class Effort:
     """
 
     EARLY_TREE, LATE_TREE = 5e7, 2e8  # priced pairs for the tree: after one sweep, in case it is easy, and at the end
+    ROOTS, MOST_TREE = 10, 4e9  # that last stretch is at least this many times the root's work; all the tree's work
+    TREE_GAIN = 0.2  # a stretch that closes this share of the gap earns another, as long as all before it
     FIRST_EFFORT, FIRST_HEAT = 5, 0.05  # a quick polish of the first packing, which delays the bound
     SITING_PATIENCE = 2  # choices of sites in a row that may gain nothing worthwhile
     DIVE_EFFORT, DIVE_HEAT, DIVE_REPAIRS = 100, 0.2, 4  # gentle, so that the dive's sites survive
@@ -32,8 +34,6 @@ class Effort:
     EXPLORING_HEAT = 0.35  # of every other sweep, where there are several windows and medians get a price
     PATIENCE_STEPS, LEAST_SWEEPS, MOST_SWEEPS = 3_000_000, 3, 12  # the stretch that may pass without a worthwhile gain
     GAP_GAIN, COST_GAIN = 0.005, 3e-5  # a gain is worthwhile above these shares of the gap and of the objective
-    CORE_CLIENTS, CORE_GAP = 600, 0.01  # a core repays HiGHS's time only if it is small and reduced costs are telling
-    CORE_PAIRS, CORE_NODES = 3, 10  # its pairs for each client, and HiGHS's nodes
 
 
 def solve_capacitated(run: Run) -> None:
@@ -44,13 +44,11 @@ def solve_capacitated(run: Run) -> None:
     3. Price "each client is served once". Each site is then a knapsack, and the best of them give a lower bound.
     4. With many medians or small clusters, dive: open the sites that this relaxation favours.
     5. Choose sites again, and anneal windows of neighbouring medians, for as long as either gains.
-    6. Branch for a while. If a small gap is left, let HiGHS search the pairs of least reduced cost.
+    6. Branch on areas, sites and pairs, for as long as that narrows the gap. Many medians get a tree for each
+       region instead, early in step 5.
     """
-    if (proof := search_and_bound(run)) is not None:
-        proof.branch(Effort.LATE_TREE)
-        small = run.problem.n_clients <= Effort.CORE_CLIENTS and not has_large_clusters(run.problem, run.p)
-        if small and not (run.over or proof.done) and run.gap <= Effort.CORE_GAP:
-            improve_on_core(run, proof.dual, Effort.CORE_PAIRS, node_limit=Effort.CORE_NODES)
+    if (proof := search_and_bound(run)) is not None and not has_regions(run):
+        branch_while_gaining(run, proof)
 
 
 def search_and_bound(run: Run, persist: bool = False) -> KnapsackProof | None:
@@ -133,8 +131,11 @@ def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -
             search.sweep(incumbent(run), effort, heat)
         if several and sweep:
             search.recombine(incumbent(run))
-        if sweep == 0:
+        if sweep == 0 and not has_regions(run):
             proof.branch(Effort.EARLY_TREE)
+        if sweep == 1 and has_regions(run) and not run.over:
+            plan = incumbent(run)
+            bound_by_regions(run, proof.dual, plan, plan.region[search.windows.home])
         if siting and not (run.over or proof.done):
             run.enter("sites")
             before = run.objective
@@ -145,18 +146,22 @@ def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -
             return
 
 
+def branch_while_gaining(run: Run, proof: KnapsackProof) -> None:
+    """Double the tree's work until that closes little of the gap."""
+    proof.branch(0)
+    if (tree := proof.tree) is None:
+        return
+    stretch = max(Effort.LATE_TREE, Effort.ROOTS * tree.root.work)
+    while not (run.over or proof.done) and tree.work < Effort.MOST_TREE:
+        before = run.gap
+        proof.branch(min(stretch, Effort.MOST_TREE - tree.work))
+        if run.gap > (1 - Effort.TREE_GAIN) * before:
+            return
+        stretch = tree.work
+
+
 def _worthwhile(run: Run) -> float:
     return max(Effort.GAP_GAIN * (run.objective - run.certified_bound), Effort.COST_GAIN * run.objective)
-
-
-def improve_on_core(run: Run, dual: KnapsackDual, pairs_per_client: int, **options: Any) -> None:
-    """Let HiGHS improve the solution within the pairs of least reduced cost. This proves no bound."""
-    from .highs import solve_on_highs
-
-    run.enter("core")
-    plan = incumbent(run)
-    core = dual.core(plan.sites, plan.site_of_client, pairs_per_client * run.problem.n_clients)
-    solve_on_highs(run, core.rows, core.sites, np.flatnonzero(core.forced), "core", warm_start=True, **options)
 
 
 def incumbent(run: Run) -> Plan:

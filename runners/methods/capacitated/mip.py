@@ -7,7 +7,7 @@ from ....models.highs import GAP_SHARE
 from ....models.size import require_buildable, require_pairs
 from ...engine.run import Run
 from ..pmp.mip import offer_model_bound
-from .auto import improve_on_core, optimise_dual
+from .auto import incumbent, optimise_dual
 from .highs import solve_on_highs
 from .limits import require_enough_capacity
 from .search import WindowSearch
@@ -36,7 +36,11 @@ def solve_capacitated_mip(run: Run, *, linking: bool = True, core: int = 0) -> N
     if core:
         dual = optimise_dual(run, search)
         if not run.over:
-            improve_on_core(run, dual, core, linking=linking, gap=run.target_gap)
+            run.enter("core")
+            plan = incumbent(run)
+            kept = dual.core(plan.sites, plan.site_of_client, core * problem.n_clients)
+            forced, gap = np.flatnonzero(kept.forced), run.target_gap
+            solve_on_highs(run, kept.rows, kept.sites, forced, "core", linking=linking, warm_start=True, gap=gap)
         return
     run.enter("mip")
     sites, rows = np.arange(problem.n_sites), problem.cost_rows(np.full(problem.n_clients, np.inf))

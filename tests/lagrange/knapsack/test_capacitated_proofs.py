@@ -1,6 +1,7 @@
 """The knapsack dual and its tree against enumeration, with every option mixed. No proof may prove too much."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
@@ -11,14 +12,17 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from small_problems import SHAPES, cost_table, small_problem
 
-from pmedian import Problem, VerificationError
+from pmedian import Problem, VerificationError, solve, verify
+from pmedian.data import generators
 from pmedian.data.packed_multipliers import pack_offsets
 from pmedian.data.site_rules import SiteRules
 from pmedian.lagrange.knapsack import relaxation, search
 from pmedian.lagrange.knapsack.dive import dive
 from pmedian.lagrange.knapsack.dual import KnapsackDual, first_multipliers
 from pmedian.runners.engine.run import Run
+from pmedian.runners.methods.capacitated.auto import Effort, incumbent
 from pmedian.runners.methods.capacitated.proof import KnapsackProof
+from pmedian.runners.methods.capacitated.regional import Regions, bound_by_regions
 from pmedian.runners.verification.knapsack import knapsack_bound
 from pmedian.runners.verification.tree import replay
 
@@ -111,6 +115,38 @@ def test_the_tree_finds_and_proves_the_optimum_and_may_stop_anywhere(rounds, all
             proof.branch(work)
             assert_certified(run, optimum)
     assert run.gap <= 1e-6 and run.objective == pytest.approx(optimum, rel=1e-6)
+
+
+@given(**problems)
+def test_regions_add_up_to_a_bound_that_no_change_of_their_terms_lifts_too_far(shape, seed):
+    run, dual, optimum = started(shape, seed, [0, None][seed % 2])
+    assume(run.problem.min_loads is None)
+    rng, m = np.random.default_rng(seed), run.problem.n_sites
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Regions, "MEDIANS", 1 + seed % 3)
+        run.certificate = None
+        bound_by_regions(run, dual, incumbent(run), rng.integers(3, size=m))
+    assume(run.certificate is not None and run.certificate.tree is not None)
+    assert_certified(run, optimum)
+    for _ in range(5):
+        tree = json.loads(json.dumps(run.certificate.tree))
+        tree["caps"] = (tree["caps"] * rng.choice([1, 1, 0.5, 3], len(tree["caps"]))).tolist()
+        for region in tree["regions"]:
+            region["costs"] = (region["costs"] + optimum * rng.choice([0, 0, 1], len(region["costs"]))).tolist()
+            region["clients"] = region["clients"][rng.random() < 0.1 :]
+        tree["regions"] = [region for region in tree["regions"] for _ in range(rng.choice([0, 1, 1, 1, 1, 2]))]
+        with suppress(VerificationError):
+            assert proved(run, replace(run.certificate, tree=tree)) <= optimum * (1 + 1e-12)
+
+
+def test_regions_raise_the_bound_of_many_medians(monkeypatch):
+    monkeypatch.setattr(Regions, "MEDIANS", 8)
+    problem = generators.capacitated(96, p=24)
+    monkeypatch.setattr(Effort, "MOST_EFFORT", 50)
+    monkeypatch.setattr(Effort, "PATIENCE_STEPS", 0)
+    result = solve(problem, 24, gap=0, threads=1)
+    assert result.certificate.tree["kind"] == "knapsack regions"
+    assert verify(problem, result).bound > knapsack_bound(problem, 24, result.certificate.multipliers, {})
 
 
 def made_up_nodes(run, rng, areas, depth):
