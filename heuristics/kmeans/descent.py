@@ -13,7 +13,7 @@ from ...data.runtime.jit import search_kernel
 
 # In many dimensions a centre seldom travels straight at a point. So only these shares of the travel are counted:
 # against the margin to the point's runner-up, and to all other centres. A thorough descent ends on a full look.
-RIVAL_TRAVEL, OTHER_TRAVEL = 0.4, 0.15
+RIVAL_TRAVEL, OTHER_TRAVEL = 0.8, 0.3
 MOST_SWEEPS = 300
 # The inverse mass of an empty cluster: joining it is free.
 EMPTY = 1e100

@@ -26,10 +26,12 @@ class Genes:
     ROUGH, FINE = 2e-3, 3e-5
     # The chances of crossing and of annealing. A child that is not crossed is mutated, and half of the others too.
     CROSSING, ANNEALING = 0.7, 0.7
-    # A mutation adds one centre, and up to this share of k more.
-    ADDED = 0.06
+    # A mutation adds up to so many centres, and this share of k more.
+    ADDED, ADDED_SHARE = 3, 0.04
     # The range of first temperatures. Smaller clusters than this have no borders to slide.
     HEATS, ANNEALED_SIZE = (0.1, 0.28), 20
+    # Fewer centres than this have few borders, and are annealed less often.
+    ANNEALED_CENTRES = 50
     # The work of a child besides its kernels, and the work below which threads cost more than they save.
     CHILD_WORK, SHARED_WORK = 1e6, 4e6
 
@@ -95,7 +97,7 @@ class Evolution:
             centres = self._crossed(first, second)
         if crossed and rng.random() < 0.5:
             return self._settled(centres, 0.0, rng)
-        added = 1 + int(rng.random() * (1 + Genes.ADDED * self.k))
+        added = 1 + int(rng.random() * (Genes.ADDED + Genes.ADDED_SHARE * self.k))
         return self._settled(*self._mutated(centres, first, added, rng, 0.0), rng)
 
     def _crossed(self, first: Clustering, second: Clustering) -> Floats:
@@ -116,7 +118,8 @@ class Evolution:
         return merge_down(more.centres, more.masses, self.data.fixed, self.k), work + more.work
 
     def _settled(self, centres: Floats, work: float, rng: np.random.Generator) -> Clustering:
-        if len(self.data.points) >= Genes.ANNEALED_SIZE * self.k and rng.random() < Genes.ANNEALING:
+        chance = Genes.ANNEALING * min(1, self.k / Genes.ANNEALED_CENTRES)
+        if len(self.data.points) >= Genes.ANNEALED_SIZE * self.k and rng.random() < chance:
             assigned = descend(self.data, centres, 1.0)
             centres, spent = anneal(self.data, assigned, rng.uniform(*Genes.HEATS), rng)
             work += assigned.work + spent

@@ -91,6 +91,11 @@ class Blocks:
         """The share of the points that are in a block."""
         return sum(1 / count for count, _ in self._found)
 
+    @property
+    def pass_work(self) -> float:
+        """About the least work that gives every point a block."""
+        return self._round_work(self._count)
+
     def advance(self, solution: Solution, budget: float, stop: Callable[[], bool]) -> None:
         """Work on the next few blocks, or for a round on the whole set. `budget` is the work left for all calls."""
         rounds = Sizes.LATER_ROUNDS if self._found else 1

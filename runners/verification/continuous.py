@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ...data.arrays import Floats
 from ...data.distances.continuous import client_points, existing_centres, on_centres, on_globe, to_vectors
@@ -16,9 +17,12 @@ from ...data.problem import Problem
 from ...data.runtime.blas import serial_blas
 from ...data.solution import Certificate
 from .boxes import EPSILON, greatest_gain
-from .dual import plain_bound, site_values
+from .dual import plain_bound
 from .placement import require
 from .semidefinite import semidefinite_bound
+
+# Pairs of points in one batch. In many dimensions no tree would rule any out.
+PAIRS = 1 << 18
 
 
 def continuous_bound(problem: Problem, kind: str, p: int, certificate: Certificate) -> float:
@@ -30,7 +34,10 @@ def continuous_bound(problem: Problem, kind: str, p: int, certificate: Certifica
         return _box_bound(problem, kind, new, multipliers, certificate.bound)
     if tree == {"kind": "halved"} and not on_globe(problem):
         discrete, multipliers = on_centres(problem, kind, points), _capped(problem, kind, multipliers)
-        values = site_values(discrete, multipliers, np.arange(len(points)))
+        values = np.zeros(len(points))
+        for rows in np.array_split(np.arange(len(points)), 1 + len(points) ** 2 // PAIRS):
+            costs = cdist(points[rows], points, KINDS[kind].metric) * problem.weights[rows, None]
+            values += np.minimum(costs - multipliers[rows, None], 0).sum(axis=0)
         return plain_bound(discrete, min(new, len(points)), multipliers, values) / 2
     if tree.get("kind") == "projected" and not on_globe(problem):
         return _projected_bound(problem, kind, new, multipliers, certificate)

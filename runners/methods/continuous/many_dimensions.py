@@ -31,6 +31,8 @@ class Budget:
     PER_SECOND = 3e9
     # A default search: so many passes of every point over every centre, within these limits.
     PASSES, LEAST_SEARCH, MOST_SEARCH = 400, 1e9, 4e10
+    # A pass costs as much as so many centres more.
+    PASS_CENTRES = 25
     # A default bound: this many times the search's work, and at least so much.
     BOUND, LEAST_BOUND = 1.0, 5e9
     # Once the blocks cover this share of the points, the rest are done whatever the budget.
@@ -46,7 +48,7 @@ class Budget:
     # With more centres, Taillard's search among neighbours goes first: it does not look at every centre.
     MANY_CENTRES = 300
     # Clients squared times dimensions, beyond which the halved bound is not attempted. Precision is wasted on it.
-    HALVED_SIZE, HALVED_GAP, HALVED_ROUNDS = 1e9, 1e-3, 20
+    HALVED_SIZE, HALVED_GAP, HALVED_ROUNDS = 1e10, 1e-2, 20
     # The shadow is solved only if it keeps this share of the cost, and could close this share of the gap.
     FLAT, SHADOW_GAIN = 0.6, 0.3
 
@@ -57,16 +59,21 @@ def solve_in_many_dimensions(run: Run, search: Procedures, insistent: bool) -> N
     if not KINDS[run.kind].squared:
         _solve_weber(run, search, endless)
         return
-    seed_centres(run)
+    # The genetic search seeds itself. A sample, and a search among neighbours, need a fair solution to start from.
+    if run.p > Budget.MANY_CENTRES or run.problem.n_clients > Budget.SAMPLE:
+        seed_centres(run)
     if run.p > Budget.MANY_CENTRES:
         search.lopt(search.incumbent(), Brief.r, Brief.s)
     breeder = _Breeder(run, search)
-    work = min(max(Budget.PASSES * run.p * breeder.evolution.data.points.size, Budget.LEAST_SEARCH), Budget.MOST_SEARCH)
+    work = Budget.PASSES * (run.p + Budget.PASS_CENTRES) * breeder.evolution.data.points.size
+    work = min(max(work, Budget.LEAST_SEARCH), Budget.MOST_SEARCH)
     breeder.search(work, Budget.IDLE)
     blocks = Blocks(search.space.points, run.problem.weights, existing_centres(run.problem), _incumbent(run))
     run.offer_certificate(blocks.certificate(), "spectral")
     bound_work = max(Budget.BOUND * breeder.evolution.work, Budget.LEAST_BOUND)
-    _raise_semidefinite(run, blocks, bound_work)
+    # With many centres even the smallest blocks are dear, and a bound on a few of them is worth less than a halved one.
+    if Budget.NEARLY_ALL * blocks.pass_work <= bound_work or not _may_halve(search):
+        _raise_semidefinite(run, blocks, bound_work)
     _bound_by_shadow(run, search)
     _bound_by_halving(run, search)
     if run.time_limit is not None or run.gap_stated or insistent:
@@ -181,10 +188,14 @@ def _bound_by_shadow(run: Run, search: Procedures) -> None:
         search.relocate(np.concatenate([fixed, lifted_centres[len(fixed) :]]), _incumbent(child).assignment, "shadow")
 
 
+def _may_halve(search: Procedures) -> bool:
+    return search.space.size * search.space.points.size <= Budget.HALVED_SIZE
+
+
 def _bound_by_halving(run: Run, search: Procedures) -> None:
     """Centres confined to the points cost at most twice as much as free ones."""
     points, centres = search.space.points, np.asarray(_incumbent(run).centres)
-    if run.over or len(points) * points.size > Budget.HALVED_SIZE:
+    if run.over or not _may_halve(search):
         return
     confined = np.concatenate([existing_centres(run.problem), points[nearest_clients(run.problem, centres)]])
     if score_centres(run.problem, run.kind, confined).objective / 2 <= run.lower_bound:
