@@ -49,6 +49,8 @@ class Budget:
     MANY_CENTRES = 300
     # Clients squared times dimensions, beyond which the halved bound is not attempted. Precision is wasted on it.
     HALVED_SIZE, HALVED_GAP, HALVED_ROUNDS = 1e10, 1e-2, 20
+    # It costs about so many passes over all pairs.
+    HALVING_PASSES = 4
     # The shadow is solved only if it keeps this share of the cost, and could close this share of the gap.
     FLAT, SHADOW_GAIN = 0.6, 0.3
 
@@ -71,9 +73,12 @@ def solve_in_many_dimensions(run: Run, search: Procedures, insistent: bool) -> N
     blocks = Blocks(search.space.points, run.problem.weights, existing_centres(run.problem), _incumbent(run))
     run.offer_certificate(blocks.certificate(), "spectral")
     bound_work = max(Budget.BOUND * breeder.evolution.work, Budget.LEAST_BOUND)
-    # With many centres even the smallest blocks are dear, and a bound on a few of them is worth less than a halved one.
-    if Budget.NEARLY_ALL * blocks.pass_work <= bound_work or not _may_halve(search):
+    # A bound on only some of the blocks is worth less than a halved one. So do them all, unless halving is quicker.
+    halving_work = Budget.HALVING_PASSES * search.space.size * search.space.points.size
+    if not _may_halve(search):
         _raise_semidefinite(run, blocks, bound_work)
+    elif blocks.pass_work <= max(bound_work, halving_work):
+        _raise_semidefinite(run, blocks, max(bound_work, blocks.pass_work))
     _bound_by_shadow(run, search)
     _bound_by_halving(run, search)
     if run.time_limit is not None or run.gap_stated or insistent:
