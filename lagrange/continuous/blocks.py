@@ -27,6 +27,8 @@ class Sizes:
     MOST = 2600
     # The characters of evidence that a certificate may hold, and about how many a pair and a point of a block take.
     TEXT, PAIR_TEXT, POINT_TEXT = 70e6, 1.34, 40
+    # What the rest of a result takes for each client.
+    CLIENT_TEXT = 10
     # The steps between looks at the bound, and the rounds of them that are made before inequalities are sought.
     STEPS, PLAIN_ROUNDS = 25, 2
     # Blocks are made as large as the budget allows for one round, and once there is a bound, for so many.
@@ -83,6 +85,7 @@ class Blocks:
         #: The other points. Neighbours stand together, so every `count`-th is a likeness of all.
         self._order = order[(weights[order] > 0) & ~np.isin(order, self._shared)]
         self._next, self._found = 0, dict[tuple[int, int], Evidence]()
+        self._room = Sizes.TEXT - Sizes.CLIENT_TEXT * len(points)
         self._whole: _Block | None = None
         self.work, self.finished = 0.0, n // self._count <= self.k or n // self._count > Sizes.MOST
 
@@ -112,7 +115,7 @@ class Blocks:
             self.work += work
             self._keep(first, evidence)
         self._next = batch.stop % count
-        self.finished = sum(_text(evidence.record) for evidence in self._found.values()) > Sizes.TEXT
+        self.finished = sum(_text(evidence.record) for evidence in self._found.values()) > self._room
         if not self._next:
             self.finished |= not self._may_join()
             self._count //= 2
@@ -121,15 +124,12 @@ class Blocks:
         """Whether blocks of twice the size would fit, in memory and in a certificate."""
         size = 2 * len(self._order) / self._count + len(self._shared)
         text = self._count / 2 * size * (size * Sizes.PAIR_TEXT + Sizes.POINT_TEXT)
-        return self._count > 1 and size <= Sizes.MOST and text <= Sizes.TEXT
+        return self._count > 1 and size <= Sizes.MOST and text <= self._room
 
     def _round_work(self, count: int) -> float:
         """About what one round on each of so many blocks takes."""
-        return (
-            count
-            * Sizes.STEPS
-            * step_work(len(self._order) // count + len(self._shared), Sizes.RANK * self.k + Sizes.SPARE_RANK)
-        )
+        size, rank = len(self._order) // count + len(self._shared), Sizes.RANK * self.k + Sizes.SPARE_RANK
+        return count * Sizes.STEPS * step_work(size, rank)
 
     def _solve_part(
         self, first: int, solution: Solution, rounds: float, stop: Callable[[], bool]

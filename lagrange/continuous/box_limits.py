@@ -25,6 +25,16 @@ def _exchange(clients: Floats, first: int, second: int) -> None:
         clients[first, column], clients[second, column] = clients[second, column], clients[first, column]
 
 
+@inner_kernel
+def _frame(boxes: Floats, box: int) -> tuple[tuple[float, float, float], ...]:
+    """The box's low corner, high corner, middle and half-widths."""
+    x0, y0, z0 = boxes[box, 0, 0], boxes[box, 0, 1], boxes[box, 0, 2]
+    x1, y1, z1 = boxes[box, 1, 0], boxes[box, 1, 1], boxes[box, 1, 2]
+    mx, my, mz = (x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2
+    hx, hy, hz = max(x1 - mx, mx - x0), max(y1 - my, my - y0), max(z1 - mz, mz - z0)
+    return (x0, y0, z0), (x1, y1, z1), (mx, my, mz), (hx, hy, hz)
+
+
 @kernel
 def limit_in_space(
     clients: Floats, count: int, boxes: Floats, box: int, squared: bool
@@ -33,10 +43,7 @@ def limit_in_space(
 
     Returns their number, a limit on the gain in the box, the gain at its middle, and the sum of their multipliers.
     """
-    x0, y0, z0 = boxes[box, 0, 0], boxes[box, 0, 1], boxes[box, 0, 2]
-    x1, y1, z1 = boxes[box, 1, 0], boxes[box, 1, 1], boxes[box, 1, 2]
-    mx, my, mz = (x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2
-    hx, hy, hz = max(x1 - mx, mx - x0), max(y1 - my, my - y0), max(z1 - mz, mz - z0)
+    (x0, y0, z0), (x1, y1, z1), (mx, my, mz), (hx, hy, hz) = _frame(boxes, box)
     close = CLOSE**2 * (hx * hx + hy * hy + hz * hz) + 1e-280
     constant = central = mass = c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = 0.0
     k = 0
@@ -78,10 +85,7 @@ def arc(chord: float) -> float:
 @kernel
 def limit_on_sphere(clients: Floats, count: int, boxes: Floats, box: int) -> tuple[int, float, float, float]:
     """As `limit_in_space`, for the box's points on the unit sphere, and with its middle moved onto that sphere."""
-    x0, y0, z0 = boxes[box, 0, 0], boxes[box, 0, 1], boxes[box, 0, 2]
-    x1, y1, z1 = boxes[box, 1, 0], boxes[box, 1, 1], boxes[box, 1, 2]
-    mx, my, mz = (x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2
-    hx, hy, hz = max(x1 - mx, mx - x0), max(y1 - my, my - y0), max(z1 - mz, mz - z0)
+    (x0, y0, z0), (x1, y1, z1), (mx, my, mz), (hx, hy, hz) = _frame(boxes, box)
     inner = max(x0, -x1, 0.0) ** 2 + max(y0, -y1, 0.0) ** 2 + max(z0, -z1, 0.0) ** 2
     outer = max(-x0, x1) ** 2 + max(-y0, y1) ** 2 + max(-z0, z1) ** 2
     if inner > 1 + VECTOR_ERROR or outer < 1 - VECTOR_ERROR:

@@ -67,8 +67,8 @@ def solve_in_many_dimensions(run: Run, search: Procedures, insistent: bool) -> N
     if run.p > Budget.MANY_CENTRES:
         search.lopt(search.incumbent(), Brief.r, Brief.s)
     breeder = _Breeder(run, search)
-    work = Budget.PASSES * (run.p + Budget.PASS_CENTRES) * breeder.evolution.data.points.size
-    work = min(max(work, Budget.LEAST_SEARCH), Budget.MOST_SEARCH)
+    passes = Budget.PASSES * (run.p + Budget.PASS_CENTRES) * breeder.evolution.data.points.size
+    work = min(max(passes, Budget.LEAST_SEARCH), Budget.MOST_SEARCH)
     breeder.search(work, Budget.IDLE)
     blocks = Blocks(search.space.points, run.problem.weights, existing_centres(run.problem), _incumbent(run))
     run.offer_certificate(blocks.certificate(), "spectral")
@@ -107,10 +107,9 @@ def _solve_weber(run: Run, search: Procedures, endless: bool) -> None:
     if run.certificate is None:
         n, dimension = search.space.points.shape
         run.note("bound", f"no lower bound: {n:,} points in {dimension} dimensions are too many")
-    while endless and not run.over:
+    # One centre has a convex cost, so its descent has left nothing to search for.
+    while endless and run.p > 1 and not run.over:
         search.cls(search.incumbent(), Effort.FIRST_CLS)
-        if run.p == 1:
-            return
 
 
 class _Breeder:
