@@ -11,7 +11,6 @@ import numpy as np
 from ...data.build.checks import counted
 from ...data.distances.continuous import client_points
 from ...data.result import OPTIMAL_GAP, relative_gap
-from ...data.wording import option
 from .plan import Plan
 from .service import Service
 from .text import (
@@ -168,10 +167,6 @@ def caveats(plan: Plan) -> list[str]:
     """What a reader must know before acting: a search that was cut short, and what is proved of a given solution."""
     result = plan.result
     said = [STOPS[result.stopped_by]] if result.stopped_by in STOPS else []
-    if (result.method, result.stopped_by) == ("auto", "method") and result.status == "bounded":
-        said.append(
-            f"The search stopped gaining before it reached the gap asked for; {option('method', 'exact')} would go on."
-        )
     given = plan.baselines[-1] if plan.baselines and plan.baselines[-1].certified else None
     if given and (cost := given.service.objective) < math.inf:
         saving = relative_gap(cost, result.objective)

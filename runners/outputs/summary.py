@@ -73,6 +73,8 @@ def gap_figure(result: Result) -> Figure:
     if result.gap is None:
         return "Gap", "unknown", "a much better placement may exist"
     meaning = "proved optimal" if result.status == "optimal" else "the most that any other placement could save"
+    if (result.method, result.stopped_by, result.status) == ("auto", "method", "bounded"):
+        meaning += f"; {option('method', 'exact')} would go on"
     return "Gap", percent_at_most(result.gap), meaning
 
 

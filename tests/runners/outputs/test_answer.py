@@ -140,3 +140,9 @@ def test_a_certified_solution_is_shown_beside_the_plan_even_from_a_file(tmp_path
 def test_a_bad_distance_is_refused(text):
     with pytest.raises(pmedian.InputError, match="within= takes distances"):
         checked_distances(text)
+
+
+def test_a_gap_that_auto_gave_up_on_names_the_method_that_goes_on():
+    plan = serve(towns(), [0, 2], bound=11)
+    assert "method='exact' would go on" in summary(plan)
+    assert "would go on" not in summary(serve(towns(), [0, 2], bound=12))
