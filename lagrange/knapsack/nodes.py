@@ -22,7 +22,7 @@ class Ascent:
 
     ITERATIONS, LEAST_ROUNDS, MOST_ROUNDS = 15, 2, 20
     ROOT_ROUNDS = 12  # at least, since the root inherits no packings
-    PROGRESS = 0.05  # a round that closes this share of what is left to pruning earns another
+    PROGRESS = 0.01  # a round that closes this share of what is left to pruning earns another
     PROMISE = 0.2  # so does one after which the mix of packings promises this share
     STRIDE = 20.0  # the first stride, for each share of the multipliers' sum by which the value falls short
     LEAST_STRIDE = 1.0  # a share of the first. Shorter ones would leave the mix far from serving each client once

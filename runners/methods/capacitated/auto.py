@@ -25,6 +25,7 @@ class Effort:
     EARLY_TREE, LATE_TREE = 5e7, 2e8  # priced pairs for the tree: after one sweep, in case it is easy, and at the end
     ROOTS, MOST_TREE = 10, 4e9  # that last stretch is at least this many times the root's work; all the tree's work
     TREE_GAIN = 0.2  # a stretch that closes this share of the gap earns another, as long as all before it
+    WIDE_GAIN = 0.002  # so does one that gains this share of the objective, however wide the gap
     FIRST_EFFORT, FIRST_HEAT = 5, 0.05  # a quick polish of the first packing, which delays the bound
     SITING_PATIENCE = 2  # choices of sites in a row that may gain nothing worthwhile
     DIVE_EFFORT, DIVE_HEAT, DIVE_REPAIRS = 100, 0.2, 4  # gentle, so that the dive's sites survive
@@ -155,7 +156,7 @@ def branch_while_gaining(run: Run, proof: KnapsackProof) -> None:
     while not (run.over or proof.done) and tree.work < Effort.MOST_TREE:
         before = run.gap
         proof.branch(min(stretch, Effort.MOST_TREE - tree.work))
-        if run.gap > (1 - Effort.TREE_GAIN) * before:
+        if before - run.gap < min(Effort.TREE_GAIN * before, Effort.WIDE_GAIN):
             return
         stretch = tree.work
 
