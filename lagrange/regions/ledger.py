@@ -42,6 +42,7 @@ class _Claim(NamedTuple):
     #: What they gain at their multipliers, and at their caps.
     gains: Floats
     most: Floats
+    #: How much of the site's reduced cost they could use.
     need: Floats
 
 
@@ -92,9 +93,11 @@ class Ledger:
         return leases
 
     def release(self, lease: Lease) -> None:
+        """Take back the reduced costs of a region that is dissolved."""
         self.left[lease.touched] += lease.taken
 
     def _claim(self, clients: Ints) -> _Claim:
+        """Cap these clients at their own gap above their multipliers, and one unit more where costs are whole."""
         core, multipliers = self.core.of_clients(clients), self.multipliers[clients]
         near = np.unique(core.sites[core.costs < multipliers[core.owners()]]).astype(np.int64)
         gap = max(float(self.client_gaps(clients, self.is_open).sum() - np.minimum(self.slack(near), 0).sum()), 0.0)

@@ -110,6 +110,7 @@ class Partition:
         return caps
 
     def proof(self, names: Ints) -> dict[str, Any]:
+        """The certificate's `tree`. `names` are the numbers that the ledger's sites have in the whole problem."""
         return {"kind": "regions", "regions": [region.proof(names) for region in self.regions.values()]}
 
     def _join(self, first: Ints, second: Ints) -> None:

@@ -42,6 +42,7 @@ class Region:
         return 0 if self._tree is None else self._tree.work + NODE_WORK * self._tree.nodes
 
     def cost(self, is_open: Flags) -> float:
+        """What a choice of the region's sites costs on the terms of its lease, which are not the true costs."""
         return float(self.lease.core.serve(is_open)[1].sum() + self.lease.costs[is_open].sum())
 
     def branch(self, work: float, stop: Callable[[], bool]) -> bool:

@@ -19,11 +19,13 @@ class Budgets:
     BOUND_SHARE, COARSE, NEARLY, FINE_ROUNDS = 0.3, 1e-5, 10, 12
     # The first search looks at so many sites a median and besides, and ends after so many dives, or so much work,
     # without a gain. The second looks wider and waits longer: a dive more for every two medians, up to a limit.
+    # A client lists the sites that cost up to REACH times its multiplier's size above the multiplier.
     NARROW_SITES, NARROW_MORE, NARROW_REACH, NARROW_PATIENCE, NARROW_QUIET, NARROW_WORK = 5, 50, 0.5, 8, 1e9, 1e11
     WIDE_SITES, WIDE_MORE, WIDE_REACH, WIDE_PATIENCE, WIDE_QUIET, WIDE_WORK = 8, 600, 0.7, (20, 150), 5e9, 1.5e11
     # Branching is tried on reduced problems of up to this many pairs: a small one early, a larger one last.
     SMALL_PROOF, LARGE_PROOF = 150_000, 600_000
     # One tree grows with the number of medians in doubt, so with more than these each region gets its own.
+    # With fewer, the early tree gets this much work.
     FEW_MEDIANS, EARLY_TREE = 50, 6e8
     # Regions are tried on a core of up to this many pairs, early for so much work, and kept while none of them holds
     # more than this share of the clients.
@@ -33,6 +35,8 @@ class Budgets:
 
 
 class Stages(NamedTuple):
+    """What the shared stages leave for the later ones. `regions` is None where one tree is to give the proof."""
+
     working: WorkingSet
     search: Search
     regions: RegionalProof | None

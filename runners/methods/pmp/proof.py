@@ -22,6 +22,9 @@ class Reach:
 
     # At first, as a share of the multiplier's size. Where that proves too short it grows by GROWTH or more, up to MOST.
     FIRST, GROWTH, MOST = 0.5, 4, 1e30
+    # No better solution has a client pay more than the whole gap above its multiplier. A cap must lie strictly above
+    # the costs that it keeps, so it allows this multiple of the gap, and this share of the multiplier's size.
+    GAPS, TIE = 1.01, 1e-9
 
 
 # Handing in a proof takes time in proportion to its size, so it is done each time the tree has grown by this factor.
@@ -49,12 +52,13 @@ class Proof:
         self.tree: Tree | None = None
 
     def enough(self) -> float:
+        """The bound at which a part of the tree needs no more branching."""
         return enough_to_prune(self.run.objective, self.run.target_gap, self.run.problem.integral)
 
     def _caps(self, reach: float) -> Floats:
         """Costs above which a pair is left out. No better solution uses one, unless `reach` is what limits it."""
         point, problem = self._point, self.run.problem
-        room = 1.01 * max(self.run.objective - self.fixing.value, 0.0) + 1e-9 * point.scale
+        room = Reach.GAPS * max(self.run.objective - self.fixing.value, 0.0) + Reach.TIE * point.scale
         caps = point.multipliers + np.minimum(room, reach * point.scale)
         # A client that already lists all the sites that it may use gains nothing from a low cap.
         complete = caps > problem.weights * min(problem.distances.limit, problem.distances.ceiling())

@@ -47,6 +47,8 @@ class Passes:
     BOOKKEEPING = 20
     # A proof is handed in once it leaves this part of the gap, since that takes time in proportion to its size.
     OFFER = 0.9
+    # Shares of a region's cost: the fee on a flip, which drops those that gain nothing, and what counts as round-off.
+    FEE, NOISE = 1e-12, 1e-9
 
 
 class Move(NamedTuple):
@@ -69,12 +71,14 @@ class RegionalProof:
             run.offer_certificate(working.price(), "dual")
         self.run, self.sites, self.work = run, np.flatnonzero(rules.states == FREE), 0
         self._rules, self._charges = rules.restrict(rules.states), rules.charges(point.prices)[self.sites]
+        # A client's ceiling is the most that it can pay: at an existing site, or by going unserved.
         self._ceilings = problem.capped(_paid(run, problem.existing, 1))
         self._point = replace(point, multipliers=np.minimum(point.multipliers, self._ceilings))
         self._point = replace(self._point, openness=point.openness[self.sites], balance=Renewal.LEAST_BALANCE)
         self._first_price = self._price = 0.0 if run.fixed_count is None else rules.price(working.net_gains)
         # No better solution has a client pay more than the whole gap above its multiplier.
-        self._room = 1.01 * max(run.objective - run.certified_bound, 0.0) + 1e-9 * point.scale
+        self._room = Reach.GAPS * max(run.objective - run.certified_bound, 0.0) + Reach.TIE * point.scale
+        # A client's list reaches at least to its second choice in the incumbent, as far as that room allows.
         self._reach = np.maximum(Reach.FIRST * point.scale, _paid(run, run.sites, 2) - point.multipliers)
         self._moves: list[Move] = []
         self._partition: Partition | None = None
@@ -121,8 +125,9 @@ class RegionalProof:
         return self.run.rules.flags(self.run.sites)[self.sites]
 
     def _caps(self) -> Floats:
+        """Costs from which a pair is left out: above what the client pays in the incumbent, up to its ceiling."""
         caps = self._point.multipliers + np.minimum(self._room, self._reach)
-        caps = np.maximum(caps, _paid(self.run, self.run.sites, 1) + 1e-9 * self._point.scale)
+        caps = np.maximum(caps, _paid(self.run, self.run.sites, 1) + Reach.TIE * self._point.scale)
         return np.minimum(np.floor(caps + 1) if self.run.problem.integral else caps, self._ceilings)
 
     def _current_partition(self) -> Partition:
@@ -159,6 +164,7 @@ class RegionalProof:
         return min(max(self._first_price, low), high)
 
     def _new_partition(self) -> Partition:
+        """Solve the LP at the present price of a site, and seed regions on the gap that it leaves."""
         run, charges = self.run, self._charges + self._price
         core, tolerance = Core.of(run.problem, self.sites, self._caps()), run.objective - self._enough()
         for _ in range(Passes.TRIES):
@@ -198,8 +204,7 @@ class RegionalProof:
         ledger, additions, known = partition.ledger, [], len(self._moves)
         for region in improved:
             lease, usual = region.lease, region.cost(region.incumbent)
-            # A small fee on each flip drops those that gain nothing.
-            fees = np.where(region.incumbent, -1e-12, 1e-12) * usual
+            fees = np.where(region.incumbent, -Passes.FEE, Passes.FEE) * usual
             best = Differences(lease.core, region.rules, region.incumbent, region.best).best_at_charges(fees)
             flipped, trial = lease.sites[best != region.incumbent], ledger.is_open.copy()
             trial[flipped] ^= True
@@ -211,7 +216,8 @@ class RegionalProof:
             gain, short = -change - more * self._price, clients[self._cut_short(core, trial, clients)]
             if gain > 0 and not len(short):
                 self._moves.append(Move(flipped, more, change))
-            if gain < usual - region.cost(best) - 1e-9 * usual and len(missing := partition.missing(region, flipped)):
+            overrated = gain < usual - region.cost(best) - Passes.NOISE * usual
+            if overrated and len(missing := partition.missing(region, flipped)):
                 additions.append((region, missing))
             elif len(short := short[self._reach[short] < self._room[short]]):
                 self._reach[short] *= Reach.GROWTH
@@ -231,8 +237,11 @@ class RegionalProof:
         if best is not None and (best != ledger.is_open).any():
             run.offer_sites(np.concatenate([run.problem.existing, self.sites[best]]), "regions")
 
-    def _offer(self, partition: Partition, now: bool) -> None:
-        """docs/bounds.md has the formula. The verifier's sums reach up to the caps, so the allowances do too."""
+    def _offer(self, partition: Partition, at_once: bool) -> None:
+        """Hand in the proof if it raises the bound: `at_once`, or else only for a gain that is worth the time.
+
+        docs/bounds.md has the formula. The verifier's sums reach up to the caps, so the allowances do too.
+        """
         run, ledger, prices, caps = self.run, partition.ledger, self._point.prices, partition.caps()
         gains, most = np.zeros((2, run.problem.n_sites))
         gains[self.sites], most[self.sites] = ledger.charges - ledger.left, ledger.core.gains(caps)
@@ -242,7 +251,7 @@ class RegionalProof:
         value -= 2 * rounding_allowance(caps, float(np.abs(chosen).sum()), len(chosen))
         bound, self._value = round_up(min(value, run.objective), run.problem.integral), max(self._value, value)
         closer = run.objective - bound <= Passes.OFFER * (run.objective - run.certified_bound)
-        if bound > run.certified_bound and (now or closer or value >= self._enough()):
+        if bound > run.certified_bound and (at_once or closer or value >= self._enough()):
             proof, named = partition.proof(self.sites), named_prices(run.rules, prices)
             run.offer_certificate(Certificate(bound, ledger.multipliers, proof, named), "regions")
 
