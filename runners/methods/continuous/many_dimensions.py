@@ -27,7 +27,7 @@ from .generation import Effort, seed_centres, solve_by_generation, start_search
 class Budget:
     """Work is counted in coordinates visited, so that a run without a time limit repeats exactly."""
 
-    # About what one thread does in a second. It only decides how a time limit is shared among blocks.
+    # About what one thread does in a second. It is the first guess at what a time limit leaves for the blocks.
     PER_SECOND = 3e9
     # A default search: so many passes of every point over every centre, within these limits.
     PASSES, LEAST_SEARCH, MOST_SEARCH = 400, 1e9, 4e10
@@ -49,8 +49,8 @@ class Budget:
     MANY_CENTRES = 300
     # Clients squared times dimensions, beyond which the halved bound is not attempted. Precision is wasted on it.
     HALVED_SIZE, HALVED_GAP, HALVED_ROUNDS = 1e10, 1e-2, 20
-    # It costs about so many passes over all pairs.
-    HALVING_PASSES = 4
+    # It costs about so many passes over all pairs. Blocks prove more, so they may take so many times the work.
+    HALVING_PASSES, PREFERENCE = 4, 2.5
     # The shadow is solved only if it keeps this share of the cost, and could close this share of the gap.
     FLAT, SHADOW_GAIN = 0.6, 0.3
 
@@ -73,11 +73,11 @@ def solve_in_many_dimensions(run: Run, search: Procedures, insistent: bool) -> N
     blocks = Blocks(search.space.points, run.problem.weights, existing_centres(run.problem), _incumbent(run))
     run.offer_certificate(blocks.certificate(), "spectral")
     bound_work = max(Budget.BOUND * breeder.evolution.work, Budget.LEAST_BOUND)
-    # A bound on only some of the blocks is worth less than a halved one. So do them all, unless halving is quicker.
+    # A bound on only some of the blocks is worth less than a halved one. So do them all, unless that is far slower.
     halving_work = Budget.HALVING_PASSES * search.space.size * search.space.points.size
     if not _may_halve(search):
         _raise_semidefinite(run, blocks, bound_work)
-    elif blocks.pass_work <= max(bound_work, halving_work):
+    elif blocks.pass_work <= Budget.PREFERENCE * max(bound_work, halving_work):
         _raise_semidefinite(run, blocks, max(bound_work, blocks.pass_work))
     _bound_by_shadow(run, search)
     _bound_by_halving(run, search)
@@ -154,9 +154,13 @@ class _Breeder:
 def _raise_semidefinite(run: Run, blocks: Blocks, work: float) -> None:
     run.enter("semidefinite")
     work += blocks.work
-    offered = blocks.work
+    offered, work_then, then = blocks.work, blocks.work, run.seconds
     while not (run.over or blocks.finished) and (blocks.work < work or Budget.NEARLY_ALL < blocks.covered < 1):
-        left = min(work - blocks.work, Budget.PER_SECOND * run.remaining)
+        pace = (Budget.PER_SECOND + blocks.work - work_then) / (1 + run.seconds - then)
+        left = min(work - blocks.work, pace * run.remaining)
+        if blocks.covered < 1:
+            # Every point should have a block soon, however slow the machine turns out to be.
+            left = min(left, max(Budget.LEAST_BOUND, blocks.pass_work) * (1 - blocks.covered))
         blocks.advance(_incumbent(run), left, lambda: run.remaining == 0)
         # A certificate looks at every point outside the blocks.
         if blocks.covered == 1 or blocks.work - offered > Budget.LEAST_BOUND or run.remaining < 1:
