@@ -10,6 +10,7 @@ from ....lagrange.knapsack.dive import dive
 from ....lagrange.knapsack.dual import KnapsackDual, first_multipliers
 from ...engine.run import Run
 from ..pmp.conflicts import meet_rules
+from .priced_windows import PricedWindows
 from .proof import KnapsackProof
 from .regional import bound_by_regions, has_regions
 from .search import WindowSearch, has_large_clusters, is_one_window
@@ -32,6 +33,7 @@ class Effort:
     DIVE_EVERY, FAVOURED = 3, 0.01  # sweeps to a fresh dive; the openness in the dual at which a site is tried first
     SWEEP_STEPS, LEAST_EFFORT, MOST_EFFORT = 2_000_000, 200, 1000  # steps in a sweep: better windows, or more sweeps
     HEATS = (0.3, 0.2, 0.6, 1.0)  # of successive sweeps, since no one heat suits every problem
+    PRICED_FROM = 2  # the sweep from which the tree solves windows too; it needs a good plan to prune by
     EXPLORING_HEAT = 0.35  # of every other sweep, where there are several windows and medians get a price
     PATIENCE_STEPS, LEAST_SWEEPS, MOST_SWEEPS = 3_000_000, 3, 12  # the stretch that may pass without a worthwhile gain
     GAP_GAIN, COST_GAIN = 0.005, 3e-5  # a gain is worthwhile above these shares of the gap and of the objective
@@ -121,6 +123,7 @@ def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -
     effort = int(np.clip(Effort.SWEEP_STEPS // n, Effort.LEAST_EFFORT, Effort.MOST_EFFORT))
     stretch = int(np.clip(Effort.PATIENCE_STEPS // (effort * n), Effort.LEAST_SWEEPS, Effort.MOST_SWEEPS))
     siting = has_large_clusters(run.problem, run.p) or is_one_window(run.p)
+    priced = PricedWindows(search, proof.dual) if has_regions(run) and not run.problem.rules else None
     for sweep, heat in enumerate(cycle(Effort.HEATS)):
         if (sweep + 1) % Effort.DIVE_EVERY == 0 and stretch > Effort.LEAST_SWEEPS:
             follow_dive(run, search, proof.dual, noise=1.0)
@@ -130,6 +133,8 @@ def anneal_while_gaining(run: Run, search: WindowSearch, proof: KnapsackProof) -
             search.explore(incumbent(run), effort, Effort.EXPLORING_HEAT, proof.dual.threshold)
         else:
             search.sweep(incumbent(run), effort, heat)
+        if priced is not None and sweep >= Effort.PRICED_FROM:
+            priced.sweep(incumbent(run))
         if several and sweep:
             search.recombine(incumbent(run))
         if sweep == 0 and not has_regions(run):

@@ -11,7 +11,7 @@ from ....data.kinds import CPMP
 from ....data.runtime.threads import parallel_map
 from ....data.solution import Certificate
 from ....data.subproblems import regional_problem
-from ....heuristics.capacitated.plan import Plan
+from ....heuristics.capacitated.plan import Plan, positions_among
 from ....lagrange.bound import named_prices, round_up, rounding_allowance, safe_net_gains, safe_value
 from ....lagrange.knapsack.dual import KnapsackDual
 from ....lagrange.knapsack.regions import group_medians, regional_caps
@@ -34,7 +34,7 @@ def has_regions(run: Run) -> bool:
     """Whether the medians are many. Least loads rule regions out: a client's cap hides the sites that may need it."""
     problem = run.problem
     listable = problem.n_clients * problem.n_sites <= Regions.MOST_PAIRS * run.p
-    return problem.min_loads is None and listable and run.p >= Regions.FEWEST * _size(run) > Regions.FEWEST
+    return problem.min_loads is None and listable and run.p >= Regions.FEWEST * region_size(run) > Regions.FEWEST
 
 
 def bound_by_regions(run: Run, dual: KnapsackDual, plan: Plan, median_of: Ints) -> None:
@@ -43,7 +43,7 @@ def bound_by_regions(run: Run, dual: KnapsackDual, plan: Plan, median_of: Ints) 
     problem, multipliers = run.problem, dual.multipliers
     highest = problem.capped(multipliers + Regions.REACH * dual.volume.scale)
     rows = problem.cost_rows(highest * (1 + 1e-9))
-    region_of = group_medians(rows, multipliers, dual.openness, median_of, _size(run))
+    region_of = group_medians(rows, multipliers, dual.openness, median_of, region_size(run))
     caps = regional_caps(rows, multipliers, highest, region_of)
     price = dual.threshold if math.isfinite(dual.threshold) else 0.0
     costs = np.maximum(run.rules.charges(dual.prices) + price, 0)
@@ -57,7 +57,7 @@ def bound_by_regions(run: Run, dual: KnapsackDual, plan: Plan, median_of: Ints) 
             np.unique(rows.clients[reached == number]).astype(np.int64),
             np.flatnonzero(region_of == number),
         )
-        regions.append(_Region(run, dual, plan, clients, sites, caps, costs))
+        regions.append(Region(run, dual, plan, clients, sites, caps[clients], costs[sites]))
     costs[~np.isin(region_of, reached)] = 0
     spent, work = 0.0, Regions.FIRST_WORK
     while regions and not run.over and (work := min(work, (Regions.MOST_WORK - spent) / len(regions))) > 0:
@@ -70,24 +70,28 @@ def bound_by_regions(run: Run, dual: KnapsackDual, plan: Plan, median_of: Ints) 
         work = spent / len(regions)
 
 
-class _Region:
-    """A region's own run, which starts from the plan's part in it and from the multipliers of the whole."""
+class Region:
+    """A region's own run, which starts from the plan's part in it and from the multipliers of the whole.
+
+    `caps` are what its clients pay if unserved, and `costs` what its sites cost to open.
+    """
 
     def __init__(
         self, run: Run, whole: KnapsackDual, plan: Plan, clients: Ints, sites: Ints, caps: Floats, costs: Floats
     ) -> None:
-        problem = regional_problem(run.problem, clients, sites, caps[clients], costs[sites])
+        problem = regional_problem(run.problem, clients, sites, caps, costs)
         self.run, self.clients, self.sites = run.child(problem, None, CPMP.name, gap=run.target_gap), clients, sites
         medians, own = np.flatnonzero(np.isin(sites, plan.sites)), plan.site_of_client[clients]
-        served = np.isin(own, sites) & (plan.costs[clients] < caps[clients] * (1 - 1e-9))
-        self.run.offer_sites(medians, "plan", np.where(served, np.searchsorted(sites[medians], own), -1))
+        served = np.isin(own, sites) & (plan.costs[clients] < caps * (1 - 1e-9))
+        assignment = positions_among(sites[medians], np.where(served, own, -1), run.problem.n_sites)
+        self.run.offer_sites(medians, "plan", assignment)
         dual = KnapsackDual(problem, None, whole.multipliers[clients], medians, np.zeros(len(sites), np.int64))
         dual.openness = whole.openness[sites]
         self.run.offer_certificate(dual.certify(), "dual")
         self.proof = KnapsackProof(self.run, dual)
 
 
-def _certificate(run: Run, dual: KnapsackDual, regions: list[_Region], caps: Floats, costs: Floats) -> Certificate:
+def _certificate(run: Run, dual: KnapsackDual, regions: list[Region], caps: Floats, costs: Floats) -> Certificate:
     net_gains = safe_net_gains(run.rules, caps, dual.prices, costs)
     value, entries = safe_value(run.rules, caps, dual.prices, net_gains[run.rules.best(net_gains)]), list[Any]()
     for region in regions:
@@ -101,5 +105,6 @@ def _certificate(run: Run, dual: KnapsackDual, regions: list[_Region], caps: Flo
     return Certificate(bound, dual.multipliers, proof, named_prices(run.rules, dual.prices))
 
 
-def _size(run: Run) -> int:
+def region_size(run: Run) -> int:
+    """The most medians in a region."""
     return min(Regions.MEDIANS, Regions.CLIENTS * run.p // run.problem.n_clients)

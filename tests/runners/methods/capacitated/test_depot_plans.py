@@ -15,7 +15,8 @@ import pmedian
 from pmedian import InfeasibleError, InputError, Problem, VerificationError
 from pmedian.data.posing import pose
 from pmedian.runners.engine.run import Run
-from pmedian.runners.methods.capacitated.auto import incumbent
+from pmedian.runners.methods.capacitated.auto import Effort, incumbent
+from pmedian.runners.methods.capacitated.regional import Regions
 from pmedian.runners.methods.capacitated.search import WindowSearch
 from pmedian.runners.methods.capacitated.siting import Siting
 from pmedian.runners.methods.capacitated.start import find_packing
@@ -158,3 +159,24 @@ def test_the_sites_of_a_plan_with_huge_clients(public_data):
     options = {"sites": towns / "mainland-depots.csv", "capacity": "capacity", "existing": "open"}
     result = pmedian.solve(pmedian.read(towns / "mainland.csv", **options), 9, gap=0.1, threads=1)
     assert result.objective < 201_683_460
+
+
+@pytest.mark.parametrize(
+    ("p", "options", "kind"),
+    [
+        (14, {"existing": ["3", "9"], "max_distance": 0.5}, {}),
+        (None, {"opening_cost": 1.0, "unserved_cost": 0.2}, {}),
+        (12, {}, {"kind": "mclp", "radius": 0.16}),
+    ],
+)
+def test_regions_and_priced_windows_serve_every_form_of_the_problem(p, options, kind, monkeypatch):
+    for name, value in {"MOST_EFFORT": 2, "PATIENCE_STEPS": 0}.items():
+        monkeypatch.setattr(Effort, name, value)
+    monkeypatch.setattr(Regions, "MEDIANS", 4)
+    rng, stages = np.random.default_rng(1), set()
+    weights, capacities = rng.integers(4, 12, 60), rng.integers(30, 45, 60)
+    problem = Problem.from_points(rng.random((60, 2)), weights=weights, capacities=capacities, **options)
+    result = pmedian.solve(problem, p, gap=0, threads=1, callback=lambda now: stages.add(now.stage), **kind)
+    best = solve(problem, p, "exact", **kind)
+    assert "regions" in stages and best.status == "optimal"
+    assert pmedian.verify(problem, result).bound <= best.objective <= result.objective * (1 + 1e-6)
