@@ -127,13 +127,14 @@ def test_dominant_weights_and_far_clumps_leave_no_wide_gap(kind, heaviest):
         assert solve(Problem.from_points(points, weights=weights), p, kind=kind, gap=0.01, threads=1).gap <= 0.01
 
 
-def test_the_exact_method_under_a_time_limit_outlasts_the_default():
+def test_the_exact_method_under_a_time_limit_outlasts_the_default(monkeypatch):
+    monkeypatch.setattr(Effort, "MOST_STAGES", 3)
     # The allowance for rounding keeps a gap of 0 out of reach.
     problem, stages = Problem.from_points(np.indices((4, 4)).reshape(2, -1).T), []
 
     def enough(now):
         stages.append(now.stage)
-        return stages.count("core") > 3 * Effort.MOST_STAGES
+        return stages.count("core") > 2 * Effort.INSISTENCE * Effort.MOST_STAGES
 
     assert solve(problem, 6, kind="ssc", gap=0, threads=1, callback=enough).stopped_by == "method"
     assert "does not branch" in str(solve(problem, 6, kind="ssc", gap=0, method="exact", threads=1).trace)
