@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.packed_multipliers import pack_offsets
-from ...data.site_rules import CLOSED, OPEN
+from ...data.site_rules import CLOSED, FREE, OPEN
 from ..bound import named_prices, safe_net_gains
 from ..tree.fixing import Fixing, fix_sites
 from ..tree.nodes import Node, NodeEffort, whole_steps
@@ -61,6 +61,8 @@ class Bounder:
         """Rounds of the bundle method, for as long as the value closes in on `enough`."""
         pinned, reach, ceilings = ~np.isnan(left.pinned), Ascent.BOX * self.scale, left.part.ceilings
         prices = np.insert(start.prices, -1, np.zeros(len(left.part.rules.rows) + 1 - len(start.prices)))
+        # Once every site is decided the rules hold, and a price left on one would only lower the value.
+        prices *= (left.states == FREE).any()
         low, multipliers = np.where(pinned, left.pinned, self._low), start.multipliers
         goal, value, packings, work = enough + 1e-9 * abs(enough), start.value, start.packings, 0
         stride = min(Ascent.STRIDE * (abs(goal - value) / float(self.scale.sum()) + 1e-6), Mixing.LONGEST_STRIDE)

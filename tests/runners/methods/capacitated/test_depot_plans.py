@@ -76,6 +76,11 @@ def test_every_option_agrees_with_enumeration(way, shape, seed):
     check(problem, p, way, optimum(problem, p))
 
 
+def test_a_node_that_the_rules_decide_gets_its_exact_bound():
+    problem, p = depot_problem("dense", 823589)
+    check(problem, p, "exact", optimum(problem, p))
+
+
 @pytest.mark.parametrize("kind", ["mclp", "lscp"])
 @given(shape=shapes, seed=seeds, way=st.sampled_from(["auto", "exact", "mip", "Model"]))
 def test_covering_with_capacities_agrees_with_enumeration(kind, shape, seed, way):
