@@ -62,7 +62,7 @@ class Bounder:
         pinned, reach, ceilings = ~np.isnan(left.pinned), Ascent.BOX * self.scale, left.part.ceilings
         prices = np.insert(start.prices, -1, np.zeros(len(left.part.rules.rows) + 1 - len(start.prices)))
         # Once every site is decided the rules hold, and a price left on one would only lower the value.
-        prices *= (left.states == FREE).any()
+        prices = prices if (left.states == FREE).any() else np.zeros(len(prices))
         low, multipliers = np.where(pinned, left.pinned, self._low), start.multipliers
         goal, value, packings, work = enough + 1e-9 * abs(enough), start.value, start.packings, 0
         stride = min(Ascent.STRIDE * (abs(goal - value) / float(self.scale.sum()) + 1e-6), Mixing.LONGEST_STRIDE)
