@@ -74,19 +74,20 @@ class Core:
 
     def of_sites(self, kept: NDArray[np.bool_]) -> "Core":
         """The lists with only these sites, renumbered from 0."""
-        core = self._filtered(kept[self.sites])
+        core = self.of_entries(kept[self.sites])
         return replace(core, sites=(np.cumsum(kept, dtype=np.int32) - 1)[core.sites], n_sites=int(kept.sum()))
 
     def capped(self, caps: Floats) -> "Core":
         """The lists under lower caps."""
-        return replace(self._filtered(self.costs < caps[self.owners()]), caps=caps)
+        return replace(self.of_entries(self.costs < caps[self.owners()]), caps=caps)
 
     def compact(self) -> tuple[Ints, "Core"]:
         """The sites that are listed at all, and the core with those renumbered from 0."""
         listed, numbers = np.unique(self.sites, return_inverse=True)
         return listed.astype(np.int64), replace(self, sites=numbers.astype(np.int32), n_sites=len(listed))
 
-    def _filtered(self, kept: NDArray[np.bool_]) -> "Core":
+    def of_entries(self, kept: NDArray[np.bool_]) -> "Core":
+        """The lists with only these entries."""
         start = np.concatenate([[0], np.cumsum(kept)])[self.start]
         return replace(self, start=start, sites=self.sites[kept], costs=self.costs[kept])
 

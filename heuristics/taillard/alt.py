@@ -18,7 +18,6 @@ Stop = Callable[[], bool]
 SEARCH_TOLERANCE, FINAL_TOLERANCE, MOST_ROUNDS = 1e-6, 1e-14, 400
 # Coordinates visited in one kernel call. More saves calls, and looks at the clock less often.
 START_CALL_SIZE, ALT_CALL_SIZE = 50_000_000, 4_000_000
-NO_SITES = np.empty(0, np.int64)
 
 
 def initial_layout(space: Space, p: int, existing: Ints, rng: np.random.Generator, stop: Stop) -> Layout:

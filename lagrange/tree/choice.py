@@ -1,7 +1,7 @@
 """Where to split a node: reliability branching (Achterberg, Koch and Martin 2005) on sites, or on their count."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,25 +33,16 @@ class Findings:
     work: int = 0
 
 
-def sides(node: Node) -> tuple[Part, Part]:
-    """The parts of a node's two children, once its branch is chosen."""
-    assert node.part is not None
-    if node.count is not None:
-        return _counted(node.part, node.count)
-    assert node.branch is not None
-    return _decided(node.part, node.branch)
-
-
 def _decided(part: Part, site: int) -> tuple[Part, Part]:
     opened, closed = part.states.copy(), part.states.copy()
     opened[site], closed[site] = OPEN, CLOSED
-    return Part(part.rules, opened), Part(part.rules, closed)
+    return replace(part, states=opened, may_count=False), replace(part, states=closed, may_count=False)
 
 
 def _counted(part: Part, count: int) -> tuple[Part, Part]:
     rules = part.rules
     few, many = rules.counting(rules.fewest, count), rules.counting(count + 1, rules.most)
-    return Part(few, part.states, may_count=True), Part(many, part.states, may_count=True)
+    return replace(part, rules=few), replace(part, rules=many)
 
 
 class Brancher:
@@ -60,6 +51,17 @@ class Brancher:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._rises, self._trials = np.zeros((2, core.n_sites)), np.zeros(core.n_sites)
+
+    def core_of(self, part: Part) -> Core:
+        """The lists that the part's clients may use."""
+        return self._core
+
+    def sides(self, node: Node) -> tuple[Part, Part]:
+        """The parts of a node's two children, once its branch is chosen."""
+        if node.count is not None:
+            return _counted(node.part, node.count)
+        assert node.branch is not None
+        return _decided(node.part, node.branch)
 
     def learn(self, findings: Findings) -> None:
         for site, rises in findings.rises.items():
@@ -99,7 +101,7 @@ class Brancher:
         rises = np.full(len(parts), margin)
         for side, part in enumerate(parts):
             if part.rules.may_allow(part.states) and not is_decided(part.rules, part.states):
-                left = self._core.restrict(part.states, node.point.multipliers)
+                left = self.core_of(part).restrict(part.states, node.point.multipliers)
                 lp, value = relax(left, part, node.point, enough, Trials.ITERATIONS)
                 rises[side], findings.work = value - node.value, findings.work + lp.work
         return np.clip(rises, Trials.LEAST_RISE * margin, margin)

@@ -7,7 +7,7 @@ from ...data.arrays import Flags
 from ...data.site_rules import SiteRules, States
 from ...data.sparse.core import Core
 from ..lp.relaxation import Point
-from .choice import Brancher, sides
+from .choice import Brancher
 from .fixing import is_decided
 from .nodes import Node, Part, solve_node
 
@@ -28,7 +28,8 @@ class CoreSearch(Brancher):
 
     def child(self, node: Node, side: int, enough: float) -> Node:
         assert node.point is not None
-        return solve_node(self._core, self._start.multipliers, sides(node)[side], node.point, enough, node.value)
+        part = self.sides(node)[side]
+        return solve_node(self.core_of(part), self._start.multipliers, part, node.point, enough, node.value)
 
     def round(self, node: Node, enough: Callable[[], float]) -> None:
         assert node.point is not None

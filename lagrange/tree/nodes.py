@@ -37,6 +37,8 @@ class Part:
     states: States
     #: Whether a branch on the count is still worth a trial. Those come before any branch on a site.
     may_count: bool = False
+    #: In covering: pairs of clients that one site must reach.
+    pairs: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(eq=False)
@@ -54,7 +56,8 @@ class Node:
     branch: int | None = None
     count: int | None = None
     #: With capacities: the area whose sites `count` is about, or the client that `branch` may or may not serve.
-    details: dict[str, int] = field(default_factory=dict)
+    #: In covering: the pair of clients that one site may or may not reach.
+    details: dict[str, Any] = field(default_factory=dict)
     children: tuple["Node", ...] = ()
 
 

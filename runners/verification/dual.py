@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,8 @@ class Part:
     most: int
     #: What is proved for them so far.
     bound: float = -math.inf
+    #: In covering: clients that are served by one of these sites.
+    confined: Mapping[int, Flags] = field(default_factory=dict)
 
     @classmethod
     def whole(cls, problem: Problem, p: int | None) -> "Part":

@@ -35,6 +35,8 @@ def replay(
             from .knapsack_regions import replay_knapsack_regions
 
             return replay_knapsack_regions(problem, p, base, proof)
+        if proof.get("kind", "branching") != "branching":
+            raise ValueError(f"its kind {proof['kind']!r} is unknown")
         return _replay(problem, p, base, proof)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise VerificationError(f"the proof is malformed: {error!r}") from error
@@ -58,8 +60,13 @@ def _replay(problem: Problem, p: int | None, base: Floats, proof: dict[str, Any]
         values[alive] = site_values(problem, multipliers, sites[alive])
         return values
 
+    def reached(client: Any) -> Flags:
+        if problem.weights.any() or type(client) is not int or not 0 <= client < problem.n_clients:
+            raise ValueError("a pair needs two clients' numbers, and a problem in which no allowed pair costs anything")
+        return np.isfinite(problem.distances.block(np.array([client]), sites)[0])
+
     values_at = Pairs.below(problem, highest, sites).values if few else stream
-    return min(least, replay_nodes(Terms(problem, sites), root, sites, base, proof["nodes"], values_at))
+    return min(least, replay_nodes(Terms(problem, sites), root, sites, base, proof["nodes"], values_at, reached))
 
 
 def replay_nodes(
@@ -69,20 +76,36 @@ def replay_nodes(
     base: Floats,
     nodes: list[Entry],
     values_at: Callable[[Floats, Flags], Floats],
+    reached: Callable[[Any], Flags] | None = None,
 ) -> float:
-    """The least bound that the nodes record. `values_at` prices the `sites`, or at least those that are not closed."""
+    """The least bound that the nodes record.
+
+    `values_at` prices the `sites`, or at least those not closed. `reached` gives those in reach of a client.
+    """
 
     def evaluate(part: Part, node: Entry) -> Evaluation:
         multipliers = multipliers_of(node, base)
-        values = values_at(multipliers, part.opened | part.free)
+        others = multipliers.copy()
+        others[list(part.confined)] = 0
+        values = values_at(others, part.opened | part.free)
+        for client, allowed in part.confined.items():
+            values[allowed] -= max(multipliers[client], 0.0)
         return terms.evaluate(part, multipliers, node.get("rule_multipliers", {}), values)
+
+    def split_on_pair(part: Part, node: Entry) -> list[Part]:
+        first, second = node["pair"]
+        if reached is None or "branch" in node or "count" in node or first in part.confined:
+            raise ValueError("a branch on a pair must stand alone, and may not lead with the same client twice")
+        both = reached(first) & reached(second)
+        apart = replace(part, free=part.free & ~both, bound=math.inf if (part.opened & both).any() else part.bound)
+        return [apart, replace(part, confined={**part.confined, first: both})]
 
     def visit(part: Part, node: Entry) -> tuple[list[Part], float]:
         if terms.is_empty(part):
             part = replace(part, bound=math.inf)
         evaluated = evaluate(part, node) if "multipliers" in node and part.bound < math.inf else None
         part, excluded = fix(terms, part, evaluated, node, sites)
-        children = children_of(part, node, sites)
+        children = split_on_pair(part, node) if "pair" in node else children_of(part, node, sites)
         return children, min(excluded, math.inf if children else part.bound)
 
     return walk(root, nodes, visit)

@@ -21,6 +21,8 @@ class Rounds:
     SITES, MORE_SITES = 4, 10
     # A round's iterations, which grow by as many again after each so many full pricings: late gains come slowly.
     ITERATIONS, SLOWING = 120, 6
+    # The most rounds: a safeguard, since the bound has stalled long before.
+    MOST = 60
     # A round's LP is solved to this part of the precision that is wanted of the bound.
     LP_PRECISION = 0.2
     # The first sample of sites to price, for each median and besides.
@@ -88,7 +90,7 @@ def _first_multipliers(run: Run, paid: Floats) -> Floats:
     return multipliers
 
 
-def raise_bound(run: Run, working: WorkingSet, precision: float, rounds: int = 60) -> None:
+def raise_bound(run: Run, working: WorkingSet, precision: float, rounds: int = Rounds.MOST) -> None:
     """Go on until the bound is within `precision` of the LP's value, relatively, or gains little more."""
     run.enter("dual")
     n_sites, bounds = run.problem.n_sites, list[float]()

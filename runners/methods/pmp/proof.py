@@ -28,7 +28,8 @@ class Reach:
 
 
 # Handing in a proof takes time in proportion to its size, so it is done each time the tree has grown by this factor.
-OFFER_GROWTH = 1.5
+# The first comes after so many nodes.
+OFFER_GROWTH, FIRST_OFFER = 1.5, 20
 
 
 def estimate_entries(problem: Problem, sites: Ints, caps: Floats) -> float:
@@ -86,7 +87,7 @@ class Proof:
             return
         run.enter("branching")
         tree = self.tree or self._plant()
-        next_offer = OFFER_GROWTH * tree.nodes + 20
+        next_offer = OFFER_GROWTH * tree.nodes + FIRST_OFFER
         while not (tree.finished and not self._search.caps_bind) and tree.work < budget and not run.over:
             if self._search.caps_bind:
                 if self._reach > Reach.MOST:

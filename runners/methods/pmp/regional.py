@@ -245,6 +245,7 @@ class RegionalProof:
         run, ledger, prices, caps = self.run, partition.ledger, self._point.prices, partition.caps()
         gains, most = np.zeros((2, run.problem.n_sites))
         gains[self.sites], most[self.sites] = ledger.charges - ledger.left, ledger.core.gains(caps)
+        # The verifier rounds in more steps than for a plain bound, so both allowances are some times larger.
         net_gains = safe_net_gains(run.rules, caps, prices, gains) + 4 * EPSILON * (len(caps) + COST_ERROR) * most
         chosen = net_gains[run.rules.best(net_gains)]
         value = safe_value(run.rules, ledger.multipliers, prices, chosen) + partition.surplus()

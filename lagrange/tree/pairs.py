@@ -1,0 +1,83 @@
+"""Ryan and Foster's branching, for covering: does one site reach both of two clients?
+
+Where sites reach many clients, closing one only opens a near twin. Closing all that reach a pair moves the LP.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from ...data.arrays import Flags
+from ...data.site_rules import CLOSED, FREE, OPEN, SiteRules, States
+from ...data.sparse.core import Core
+from ..lp.relaxation import Point
+from .choice import Findings
+from .core_search import CoreSearch
+from .nodes import Node, Part
+
+
+class Pairing:
+    """How a pair is chosen."""
+
+    # One of the two is among so many clients of greatest multiplier.
+    LEADERS = 32
+    # A pair's merit grows with its multipliers, as shares of the greatest, plus this.
+    BASE_MERIT = 0.05
+    # With no pair's y this far from whole, the branch is on a site.
+    LEAST_DOUBT = 0.02
+
+
+class PairSearch(CoreSearch):
+    """Every cost of `core` must be 0. Where a site reaches both clients, the first is taken to use such a site."""
+
+    def __init__(
+        self, core: Core, rules: SiteRules, states: States, start: Point, found: Callable[[Flags], None]
+    ) -> None:
+        super().__init__(core, rules, states, start, found)
+        shape = core.n_clients, core.n_sites
+        self._by_client = scipy.sparse.csr_array((np.ones(len(core.sites)), core.sites, core.start), shape, copy=True)
+        self._by_site = self._by_client.T.tocsr()
+
+    def choose(self, node: Node, enough: float) -> Findings:
+        """Prefer a doubtful pair that many free sites reach, of dear clients that are covered only once."""
+        states, multipliers = node.part.states, node.point.multipliers
+        y = np.where(states == FREE, node.point.openness, states == OPEN)
+        leaders = np.argsort(-multipliers, kind="stable")[: Pairing.LEADERS]
+        reach = self._by_client[leaders]
+        shared, sites = ((reach.multiply(values).tocsr() @ self._by_site).toarray() for values in (y, states == FREE))
+        cover, worth = np.maximum(self._by_client @ y, 1), multipliers / max(multipliers.max(), 1e-300)
+        doubt, joined = np.minimum(shared, 1 - shared), np.zeros(len(cover), np.bool_)
+        joined[[first for first, _ in node.part.pairs]] = True
+        merits = (
+            doubt
+            * np.sqrt(sites)
+            * (worth[leaders, None] + worth + Pairing.BASE_MERIT)
+            / np.outer(cover[leaders], cover)
+        )
+        merits[(doubt < Pairing.LEAST_DOUBT) | np.outer(joined[leaders], joined)] = 0
+        if not merits.max(initial=0) > 0:
+            return super().choose(node, enough)
+        row, other = np.unravel_index(merits.argmax(), merits.shape)
+        pair = [int(leaders[row]), int(other)]
+        node.details = {"pair": pair[::-1] if joined[pair[0]] else pair}
+        return Findings(work=2 * int(np.diff(self._by_site.indptr)[reach.indices].sum()))
+
+    def sides(self, node: Node) -> tuple[Part, Part]:
+        if "pair" not in node.details:
+            return super().sides(node)
+        (first, second), part = node.details["pair"], replace(node.part, may_count=False)
+        states, both = part.states.copy(), np.intersect1d(self._sites_of(first), self._sites_of(second))
+        assert not (states[both] == OPEN).any()
+        states[both] = CLOSED
+        return replace(part, pairs=(*part.pairs, (first, second))), replace(part, states=states)
+
+    def core_of(self, part: Part) -> Core:
+        core, kept = self._core, np.ones(len(self._core.sites), np.bool_)
+        for first, second in part.pairs:
+            kept[core.start[first] : core.start[first + 1]] = np.isin(self._sites_of(first), self._sites_of(second))
+        return core.of_entries(kept) if part.pairs else core
+
+    def _sites_of(self, client: int) -> np.ndarray:
+        return self._core.sites[self._core.start[client] : self._core.start[client + 1]]
