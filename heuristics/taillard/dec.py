@@ -7,7 +7,8 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Indices, Ints
 from ...data.runtime.threads import parallel_map
-from .alt import NO_SITES, Stop, alt, initial_layout
+from ...data.site_rules import NO_SITES
+from .alt import Stop, alt, initial_layout
 from .cls import cls
 from .layout import Layout, make_layout, move_onto, objective
 from .lopt import group_members
