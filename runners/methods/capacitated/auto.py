@@ -50,7 +50,7 @@ def solve_capacitated(run: Run) -> None:
     6. Branch on areas, sites and pairs, for as long as that narrows the gap. Many medians get a tree for each
        region instead, early in step 5.
     """
-    if (proof := search_and_bound(run)) is not None and not has_regions(run):
+    if (proof := search_and_bound(run)) is not None and (_sites_decide(run) or not has_regions(run)):
         branch_while_gaining(run, proof)
 
 
@@ -65,7 +65,7 @@ def search_and_bound(run: Run, persist: bool = False) -> KnapsackProof | None:
         return None
     search.guide(dual.multipliers, dual.net_gains + np.ptp(dual.net_gains) * (dual.openness > Effort.FAVOURED))
     proof = KnapsackProof(run, dual)
-    if has_large_clusters(run.problem, run.p) and is_one_window(run.p):
+    if _sites_decide(run):
         choose_while_gaining(run, search)
     else:
         follow_dive(run, search, dual, noise=0.0)
@@ -77,7 +77,7 @@ def optimise_dual(run: Run, search: WindowSearch) -> KnapsackDual:
     """Raise the knapsack bound by the volume algorithm, and offer the run each certificate on the way."""
     problem, plan = run.problem, incumbent(run)
     # The clock may stop the dual, and the first packing alone would be a poor answer.
-    if run.start_multipliers is None and has_large_clusters(run.problem, run.p) and is_one_window(run.p):
+    if run.start_multipliers is None and _sites_decide(run):
         run.enter("sites")
         search.choose_sites(plan, careful=False)
     elif run.start_multipliers is None:
@@ -164,6 +164,11 @@ def branch_while_gaining(run: Run, proof: KnapsackProof) -> None:
         if before - run.gap < min(Effort.TREE_GAIN * before, Effort.WIDE_GAIN):
             return
         stretch = tree.work
+
+
+def _sites_decide(run: Run) -> bool:
+    """Whether the medians are few and their clusters large, so that choosing sites is the whole search."""
+    return has_large_clusters(run.problem, run.p) and is_one_window(run.p)
 
 
 def _worthwhile(run: Run) -> float:
