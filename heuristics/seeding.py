@@ -6,7 +6,7 @@ from ..data.arrays import Ints
 from ..data.problem import Problem
 
 # Each batch costs one pass over the clients, and its sites do not see each other. Smaller batches spread better.
-GROWTH, GRADUAL_GROWTH, MOST_BATCHES = 2, 4, 8  # a batch adds one site for so many that are there
+GROWTH, MOST_BATCHES = 2, 8  # a batch adds one site for so many that are there
 
 
 def spread_sites(problem: Problem, sites: Ints, count: int, nearest_site: Ints, rng: np.random.Generator) -> Ints:
@@ -22,17 +22,4 @@ def spread_sites(problem: Problem, sites: Ints, count: int, nearest_site: Ints, 
             unused = np.setdiff1d(np.arange(problem.n_sites), np.concatenate([sites, fresh]))
             fresh = np.concatenate([fresh, rng.choice(unused, batch - len(fresh), replace=False)])
         sites = np.concatenate([sites, fresh])
-    return sites
-
-
-def spread_sites_gradually(problem: Problem, p: int, nearest_site: Ints, rng: np.random.Generator) -> Ints:
-    """Like `spread_sites` from the existing sites to p, in smaller batches. The capacitated search starts here."""
-    sites = problem.existing
-    while len(sites) < p:
-        costs = problem.nearest_costs(sites, 1)[1][:, 0] if len(sites) else np.ones(problem.n_clients)
-        urgency = np.isinf(costs) * 1.0 if np.isinf(costs).any() else costs
-        drawn = nearest_site[np.argsort(-urgency / rng.exponential(size=len(costs)), kind="stable")]
-        drawn = np.concatenate([drawn, rng.permutation(problem.n_sites)])
-        drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])]
-        sites = np.concatenate([sites, drawn[~np.isin(drawn, sites)][: 1 + len(sites) // GRADUAL_GROWTH]])[:p]
     return sites

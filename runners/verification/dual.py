@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from ...data.arrays import Flags, Floats, Ints
-from ...data.distances.base import reach, weigh
+from ...data.distances.base import MARGIN, reach, weigh
 from ...data.errors import VerificationError, name_some
 from ...data.problem import Problem
 from ...data.rule_rows import RULE_TOLERANCE, Rule
@@ -29,7 +29,7 @@ def site_values(problem: Problem, multipliers: Floats, sites: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
-class Pairs:
+class PairList:
     """Some pairs and their costs, in the order of their clients. Both ends are positions in a list."""
 
     clients: Ints
@@ -38,28 +38,29 @@ class Pairs:
     n_sites: int
 
     @classmethod
-    def below(cls, problem: Problem, caps: Floats, sites: Ints) -> "Pairs":
-        """Every pair of these sites that costs less than its client's cap."""
+    def below(cls, problem: Problem, caps: Floats, sites: Ints, by_site: bool = False) -> "PairList":
+        """Every pair of these sites that costs less than its client's cap. `by_site` orders them by site instead."""
+        radii = reach(problem.weights, caps) * (1 + MARGIN)
         found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        for clients, positions, distances in problem.distances.blocks_within(reach(problem.weights, caps), sites):
+        for clients, positions, distances in problem.distances.blocks_within(radii, sites):
             costs = weigh(distances, problem.weights[clients, None])
             rows, columns = np.nonzero(costs < caps[clients, None])
             found.append((clients[rows], positions[columns], costs[rows, columns]))
         clients, positions, costs = map(np.concatenate, zip(*found, strict=True))
-        order = np.argsort(clients, kind="stable")
+        order = np.argsort(positions if by_site else clients, kind="stable")
         return cls(clients[order], positions[order], costs[order], len(sites))
 
-    def among(self, clients: Ints, sites: Ints) -> tuple[Ints, "Pairs"]:
+    def among(self, clients: Ints, sites: Ints) -> tuple[Ints, "PairList"]:
         """Where the pairs of these clients and sites stand, and those pairs alone. Both lists must rise."""
         first, last = (np.searchsorted(self.clients, clients, side) for side in ("left", "right"))
         owners = np.repeat(np.arange(len(clients)), last - first)
         entries = np.arange(len(owners)) + (last - np.cumsum(last - first))[owners]
         kept = np.isin(self.sites[entries], sites)
         entries, positions = entries[kept], np.searchsorted(sites, self.sites[entries[kept]])
-        return entries, Pairs(owners[kept], positions, self.costs[entries], len(sites))
+        return entries, PairList(owners[kept], positions, self.costs[entries], len(sites))
 
-    def only(self, kept: Flags) -> "Pairs":
-        return Pairs(self.clients[kept], self.sites[kept], self.costs[kept], self.n_sites)
+    def only(self, kept: Flags) -> "PairList":
+        return PairList(self.clients[kept], self.sites[kept], self.costs[kept], self.n_sites)
 
     def values(self, multipliers: Floats, _wanted: Flags | None = None) -> Floats:
         """For every site, whichever are wanted, the sum of min(0, cost - multiplier) over its pairs."""

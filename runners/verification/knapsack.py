@@ -6,10 +6,9 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.capacities import loads_of, room_of
-from ...data.distances.base import reach, weigh
 from ...data.problem import Problem
 from ...data.solution import CAPACITY_TOLERANCE
-from .dual import Part, Terms
+from .dual import PairList, Part, Terms
 from .site_gains import Pairs, gains_of
 
 SITES_AT_ONCE, PAIRS_AT_ONCE = 512, 4_000_000
@@ -57,14 +56,7 @@ def knapsack_reduced_costs(
 def pairs_below(problem: Problem, caps: Floats, sites: Ints) -> Iterator[tuple[Ints, Pairs]]:
     """A few sites at a time, with their pairs that cost less than the client's cap."""
     step = max(1, min(SITES_AT_ONCE, PAIRS_AT_ONCE // problem.n_clients))
-    radii = reach(problem.weights, caps) * (1 + 1e-9)
     for first in range(0, len(sites), step):
-        some, found = sites[first : first + step], [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        for clients, positions, distances in problem.distances.blocks_within(radii, some):
-            costs = weigh(distances, problem.weights[clients, None])
-            down, across = np.nonzero(costs < caps[clients, None])
-            found.append((positions[across], clients[down], costs[down, across]))
-        where, who, cost = (np.concatenate(column) for column in zip(*found, strict=True))
-        order = np.argsort(where, kind="stable")
-        start = np.searchsorted(where[order], np.arange(len(some) + 1))
-        yield some, (start, who[order].astype(np.int32), cost[order], np.ones(len(order), np.bool_))
+        pairs = PairList.below(problem, caps, some := sites[first : first + step], by_site=True)
+        start = np.searchsorted(pairs.sites, np.arange(len(some) + 1))
+        yield some, (start, pairs.clients.astype(np.int32), pairs.costs, np.ones(len(pairs.costs), np.bool_))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...data.problem import Problem
-from .dual import COST_ERROR, UNIT, Pairs, Part, Terms
+from .dual import COST_ERROR, UNIT, PairList, Part, Terms
 from .placement import require
 from .tree import replay_nodes
 
@@ -24,7 +24,7 @@ def replay_regions(problem: Problem, p: int | None, base: Floats, proof: dict[st
         caps[clients], outside[clients] = _amounts(region["caps"], clients, "caps"), False
     require((caps <= problem.capped(caps))[~outside].all(), "a cap of the proof is above its client's unserved cost")
     sites = np.arange(problem.n_sites)
-    pairs, paid, proved = Pairs.below(problem, caps, sites), np.zeros(len(sites)), 0.0
+    pairs, paid, proved = PairList.below(problem, caps, sites), np.zeros(len(sites)), 0.0
     elsewhere, integral = np.ones(len(pairs.costs), np.bool_), problem.integral
     for region, clients in zip(regions, members, strict=True):
         own = _numbers(region["sites"], problem.n_sites, "sites")

@@ -11,7 +11,7 @@ from ...data.arrays import Flags, Floats, Ints
 from ...data.errors import VerificationError
 from ...data.problem import Problem
 from .branches import Entry, children_of, fix, multipliers_of, walk
-from .dual import Evaluation, Pairs, Part, Terms, site_values
+from .dual import Evaluation, PairList, Part, Terms, site_values
 
 # The pairs that any node's multipliers reach are listed once, if a sample of so many sites shows that few enough.
 SAMPLE, LISTED_PAIRS = 64, 10_000_000
@@ -53,7 +53,7 @@ def _replay(problem: Problem, p: int | None, base: Floats, proof: dict[str, Any]
     for node in proof["nodes"]:
         highest = np.maximum(highest, multipliers_of(node, base)) if "multipliers" in node else highest
     sample = sites[:: max(1, len(sites) // SAMPLE)]
-    few = len(Pairs.below(problem, highest, sample).costs) * len(sites) <= LISTED_PAIRS * len(sample)
+    few = len(PairList.below(problem, highest, sample).costs) * len(sites) <= LISTED_PAIRS * len(sample)
 
     def stream(multipliers: Floats, alive: Flags) -> Floats:
         values = np.zeros(len(sites))
@@ -65,7 +65,7 @@ def _replay(problem: Problem, p: int | None, base: Floats, proof: dict[str, Any]
             raise ValueError("a pair needs two clients' numbers, and a problem in which no allowed pair costs anything")
         return np.isfinite(problem.distances.block(np.array([client]), sites)[0])
 
-    values_at = Pairs.below(problem, highest, sites).values if few else stream
+    values_at = PairList.below(problem, highest, sites).values if few else stream
     return min(least, replay_nodes(Terms(problem, sites), root, sites, base, proof["nodes"], values_at, reached))
 
 

@@ -14,7 +14,7 @@ from ....data.rule_rows import Rule
 from ....data.sparse.rows import CostRows
 from ....heuristics.capacitated import construction
 from ....heuristics.capacitated.plan import Plan
-from ....heuristics.seeding import spread_sites_gradually
+from ....heuristics.seeding import spread_sites
 from ...engine.run import Run
 from ..pmp.conflicts import meet_rules
 from ..pmp.feasibility import find_cover
@@ -64,7 +64,7 @@ def _only_sizes_matter(problem: Problem) -> bool:
 def _first_sites(run: Run, search: WindowSearch) -> Ints | None:
     """Spread sites that meet the rules, reach every client and have room in all."""
     problem, count = run.problem, run.fixed_count or _roomy_count(run, search)
-    sites = spread_sites_gradually(problem, count, search.nearest_site, run.rng)
+    sites = spread_sites(problem, problem.existing, count, search.nearest_site, run.rng)
     if problem.rules:
         sites = meet_rules(run, sites)
     if not problem.extras and problem.score(sites).objective < np.inf:
