@@ -18,7 +18,7 @@ from ....lagrange.tree.nodes import NodeEffort
 from ....lagrange.tree.pairs import PairSearch
 from .reduction import Reduction
 
-# From so many sites in reach of the average client, the tree branches on pairs of clients.
+# With more sites than this in reach of the average client, the tree branches on pairs of clients.
 TWINS = 30
 
 
@@ -105,7 +105,7 @@ class CoverBound:
 
     def _has_twins(self) -> bool:
         """Whether everyone must be covered, by sites so alike that a branch on one would change little."""
-        crowded = len(self.core.sites) >= TWINS * self.core.n_clients
+        crowded = len(self.core.sites) > TWINS * self.core.n_clients
         return crowded and self.reduction.problem.unserved_costs is None
 
     def certificate(self, bound: float, plain: Callable[[Floats, Floats], bool]) -> Certificate:

@@ -6,6 +6,8 @@ from ....data.arrays import Flags
 from ....data.build.reachability import require_reachable
 from ....data.solution import Certificate
 from ...engine.run import Run
+from ..pmp.auto import solve_auto
+from ..pmp.exact import solve_exact
 from ..pmp.start import first_sites
 from .bounds import CoverBound
 from .effort import Effort, enough_for, offer_bound, take_turns
@@ -31,6 +33,10 @@ def cheapen_cover(run: Run, effort: Effort) -> None:
     """Solve the problem of all clients or, where their pairs are too many, of a growing sample."""
     problem = run.problem
     require_reachable(problem.distances, problem.client_ids, "radius")
+    if len(problem.existing) and (problem.distances.nearest(problem.existing, 1)[0] >= 0).all():
+        # Nobody is left to cover, and only rules can call for more sites.
+        (solve_exact if effort.exact else solve_auto)(run)
+        return
     run.offer_certificate(Certificate(0.0, np.zeros(problem.n_clients)), "start")
     nearest = problem.distances.nearest(np.arange(problem.n_sites), 1)[0][:, 0]
     first_sites(run, nearest)

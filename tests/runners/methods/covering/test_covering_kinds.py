@@ -91,3 +91,11 @@ def test_a_seed_repeats_and_a_result_resumes(kind, p, radius):
     problem, settings = Problem.from_points(np.random.default_rng(0).random((200, 2))), {"kind": kind, "radius": radius}
     first, second = (solve(problem, p, **settings, threads=2) for _ in range(2))
     assert first.medians == second.medians and solve(problem, p, **settings, start=first).objective == first.objective
+
+
+@pytest.mark.parametrize(("shape", "seed"), [("haversine", 521), ("cosine", 40581)])
+def test_rules_are_proved_to_need_sites_when_the_existing_ones_cover_everyone(shape, seed):
+    problem, _, radius = covering_problem("lscp", shape, seed)
+    result = solve(problem, kind="lscp", radius=radius, method="exact")
+    assert result.objective == pytest.approx(covering_optimum("lscp", problem, None, radius))
+    assert result.status == "optimal" and verify(problem, result).bound > 0
