@@ -21,7 +21,7 @@ try:
     from sklearn.utils import check_array, check_random_state, check_scalar
     from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
 except ImportError as error:
-    raise ImportError("the estimators need scikit-learn 1.6 or later: pip install 'pmedian[sklearn]'") from error
+    raise ImportError("the estimators need scikit-learn: pip install 'scikit-learn>=1.6'") from error
 
 __all__ = ["KMeans", "KMedoids"]
 

@@ -144,5 +144,5 @@ if __name__ == "__main__":
     try:
         outcome = measure(json.loads((folder / "job.json").read_text()), dict(np.load(folder / "data.npz")))
     except ModuleNotFoundError as error:
-        sys.exit(f"{error.name} is not installed; pip install 'pmedian[peers]' adds the peers")
+        sys.exit(f"{error.name} is not installed; in pmedian's source folder, run: pip install '.[peers]'")
     (folder / "answer.json").write_text(json.dumps(outcome))

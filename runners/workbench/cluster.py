@@ -28,7 +28,7 @@ class ClusterExecutor:
         try:
             import distributed
         except ImportError as error:
-            raise InputError(f"{option('scheduler')} needs Dask: pip install 'pmedian[dask]'") from error
+            raise InputError(f"{option('scheduler')} needs Dask: pip install 'dask[distributed]'") from error
         if not address.strip():
             raise InputError(f"{option('scheduler')} needs an address, such as tcp://HOST:8786")
         try:
