@@ -1,10 +1,14 @@
 """Maximal covering: the sites that leave the least weight uncovered. docs/covering.md explains the stages."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ....data.arrays import Flags, Floats, Ints
 from ....data.runtime.threads import parallel_map, thread_count
 from ....data.solution import Certificate
+from ....heuristics.cover.population import Population
 from ....heuristics.crossover import Differences
 from ...engine.run import Run
 from ..pmp.auto import bound_and_search
@@ -24,8 +28,10 @@ class Cooling:
     FIRST = 0.012, 0.08
     # It ends at this share of what the site at this quantile covers, after so many stages and one at zero.
     LAST, QUANTILE, STAGES = 0.004, 0.1, 11
-    # A turn's work goes to so many walks on each thread, whose good parts are then combined.
-    WALKS = 3
+    # A turn's work is cut into so many parts. One goes to a walk from the incumbent, and the rest to the population.
+    PARTS = 4
+    # A founder of the population starts at this temperature, and a child between these. Each walks this far for a pair.
+    FOUNDER, CHILD, WORK_PER_PAIR = (0.1, 0.1), (0.005, 0.05), 60
 
 
 def solve_mclp(run: Run) -> None:
@@ -77,27 +83,55 @@ def _without_listing(run: Run, effort: Effort, clients: Ints, pairs: float) -> N
 
 
 class _Annealing:
-    """Reheats the incumbent again and again, and takes from each walk the clumps of sites that it improved."""
+    """Reheats the incumbent and the children of a population, and takes from each walk the clumps that it improved."""
 
     def __init__(self, run: Run, reduction: Reduction) -> None:
         assert run.problem.unserved_costs is not None
         self.run, self.reduction, self.searcher = run, reduction, reduction.search(lambda: run.over)
         self.worth: Floats = run.problem.unserved_costs[reduction.clients]
         self._core, self.best = self.searcher.reach.core(self.worth), reduction.start_from(run.sites)
-        self._cost = np.inf
+        self._cost, self._population = np.inf, Population(self.searcher.reach, self.worth)
 
     def improve(self, work: float) -> None:
-        rules = self.searcher.rules
+        """Spend this much work on each thread."""
+        part = work / Cooling.PARTS
         if self._cost == np.inf:
-            self.adopt(self.searcher.anneal(self.best, self.worth, np.zeros(1), work / Cooling.WALKS, self.run.rng))
-        for _ in range(Cooling.WALKS):
-            if self.run.over or rules.decided:
-                return
-            alone = self._covered_alone()
-            for trial in parallel_map(lambda rng: self._trial(alone, work, rng), self.run.rng.spawn(thread_count())):  # noqa: B023
-                mix = Differences(self._core, rules, self.best, trial)
-                self.adopt(trial)
-                self.adopt(mix.best_allowed(0.0, np.zeros(len(rules.rows)), float(np.median(alone))))
+            self.adopt(self.searcher.anneal(self.best, self.worth, np.zeros(1), part, self.run.rng))
+        if self.searcher.rules.decided:
+            return
+        self._alone = self._covered_alone()
+        # While turns are too short for a child, they all go to the incumbent.
+        short = Cooling.WORK_PER_PAIR * max(len(self._core.sites), 1)
+        children = int((work - part) // short) if part >= short else 0
+        for _ in range(1 if children else Cooling.PARTS):
+            self._in_parallel(partial(self._walk, self.best, Cooling.FIRST, part))
+        for _ in range(children):
+            for child in self._in_parallel(partial(self._child, short)):
+                self._population.admit(child)
+
+    def _in_parallel(self, trial: Callable[[np.random.Generator], Flags]) -> list[Flags]:
+        outcomes = [] if self.run.over else parallel_map(trial, self.run.rng.spawn(thread_count()))
+        for outcome in outcomes:
+            self.adopt(self._mixed(self.best, outcome))
+        return outcomes
+
+    def _child(self, work: float, rng: np.random.Generator) -> Flags:
+        if not self._population.full:
+            return self._walk(self.best, Cooling.FOUNDER, work, rng)
+        parent, child = self._population.breed(rng)
+        child = self._walk(child if self.searcher.rules.allows(child) else parent, Cooling.CHILD, work, rng)
+        mix = self._mixed(parent, child)
+        return mix if self._cost_of(mix) < self._cost_of(parent) else child
+
+    def _mixed(self, first: Flags, second: Flags) -> Flags:
+        """The best of their clumps, which is no worse than `second`."""
+        rules = self.searcher.rules
+        differences = Differences(self._core, rules, first, second)
+        mix = differences.best_allowed(0.0, np.zeros(len(rules.rows)), float(np.median(self._alone)))
+        return second if mix is None else min(second, mix, key=self._cost_of)
+
+    def _cost_of(self, is_open: Flags) -> float:
+        return float(self._core.serve(is_open)[1].sum())
 
     def _covered_alone(self) -> Floats:
         """For each open site that has any, the weight that no other covers."""
@@ -105,13 +139,13 @@ class _Annealing:
         alone = table @ (self.worth * (np.bincount(table.indices, minlength=len(self.worth)) == 1))
         return alone[alone > 0] if alone.any() else self.worth
 
-    def _trial(self, alone: Floats, work: float, rng: np.random.Generator) -> Flags:
-        first = np.median(alone) * np.exp(rng.uniform(*np.log(Cooling.FIRST)))
-        temperatures = np.geomspace(first, Cooling.LAST * np.quantile(alone, Cooling.QUANTILE), Cooling.STAGES)
-        return self.searcher.anneal(self.best, self.worth, np.append(temperatures, 0), work / Cooling.WALKS, rng)
+    def _walk(self, start: Flags, heats: tuple[float, float], work: float, rng: np.random.Generator) -> Flags:
+        first = np.median(self._alone) * np.exp(rng.uniform(*np.log(heats)))
+        temperatures = np.geomspace(first, Cooling.LAST * np.quantile(self._alone, Cooling.QUANTILE), Cooling.STAGES)
+        return self.searcher.anneal(start, self.worth, np.append(temperatures, 0), work, rng)
 
     def adopt(self, is_open: Flags | None, source: str = "cover") -> None:
-        if is_open is not None and (cost := float(self._core.serve(is_open)[1].sum())) <= self._cost:
+        if is_open is not None and (cost := self._cost_of(is_open)) <= self._cost:
             if cost < self._cost:
                 self.run.offer_sites(self.reduction.placement(is_open), source)
             self.best, self._cost = is_open, cost
