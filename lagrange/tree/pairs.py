@@ -21,8 +21,8 @@ from .nodes import Node, Part
 class Pairing:
     """How a pair is chosen."""
 
-    # One of the two is among so many clients of greatest multiplier.
-    LEADERS = 32
+    # One of the two is among so many clients of greatest multiplier, or fewer if that makes more pairs than this.
+    LEADERS, MOST_PAIRS = 128, 2_000_000
     # A pair's merit grows with its multipliers, as shares of the greatest, plus this.
     BASE_MERIT = 0.05
     # With no pair's y this far from whole, the branch is on a site.
@@ -44,7 +44,9 @@ class PairSearch(CoreSearch):
         """Prefer a doubtful pair that many free sites reach, of dear clients that are covered only once."""
         states, multipliers = node.part.states, node.point.multipliers
         y = np.where(states == FREE, node.point.openness, states == OPEN)
-        leaders = np.argsort(-multipliers, kind="stable")[: Pairing.LEADERS]
+        leaders = np.argsort(-multipliers, kind="stable")[
+            : min(Pairing.LEADERS, 1 + Pairing.MOST_PAIRS // len(multipliers))
+        ]
         reach = self._by_client[leaders]
         shared, sites = ((reach.multiply(values).tocsr() @ self._by_site).toarray() for values in (y, states == FREE))
         cover, worth = np.maximum(self._by_client @ y, 1), multipliers / max(multipliers.max(), 1e-300)
@@ -61,7 +63,10 @@ class PairSearch(CoreSearch):
             return super().choose(node, enough)
         row, other = np.unravel_index(merits.argmax(), merits.shape)
         pair = [int(leaders[row]), int(other)]
-        node.details = {"pair": pair[::-1] if joined[pair[0]] else pair}
+        pair, scale = pair[::-1] if joined[pair[0]] else pair, node.point.scale.copy()
+        # Its multiplier becomes the price of the branch, and may have far to go.
+        scale[pair[0]] = scale.max()
+        node.details, node.point = {"pair": pair}, replace(node.point, scale=scale)
         return Findings(work=2 * int(np.diff(self._by_site.indptr)[reach.indices].sum()))
 
     def sides(self, node: Node) -> tuple[Part, Part]:
@@ -77,7 +82,12 @@ class PairSearch(CoreSearch):
         core, kept = self._core, np.ones(len(self._core.sites), np.bool_)
         for first, second in part.pairs:
             kept[core.start[first] : core.start[first + 1]] = np.isin(self._sites_of(first), self._sites_of(second))
-        return core.of_entries(kept) if part.pairs else core
+        if not part.pairs:
+            return core
+        caps = core.caps.copy()
+        # Such a client may not be left out, whatever that would cost.
+        caps[[first for first, _ in part.pairs]] = core.caps.sum()
+        return replace(core.of_entries(kept), caps=caps)
 
     def _sites_of(self, client: int) -> np.ndarray:
         return self._core.sites[self._core.start[client] : self._core.start[client + 1]]

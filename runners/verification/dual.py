@@ -124,6 +124,13 @@ class Terms:
         terms._costs, terms._ceilings, terms._numbers = costs, ceilings, {}
         return terms
 
+    def serving(self, clients: list[int]) -> "Terms":
+        """Where these clients may not be left unserved."""
+        terms = copy.copy(self)
+        terms._ceilings = self._ceilings.copy()
+        terms._ceilings[clients] = np.inf
+        return terms
+
     def within(self, ends: Mapping[int, tuple[float, float]], ceilings: Floats) -> "Terms":
         """With these ends on the areas, and these costs of leaving each client unserved."""
         terms = copy.copy(self)

@@ -90,7 +90,7 @@ def replay_nodes(
         values = values_at(others, part.opened | part.free)
         for client, allowed in part.confined.items():
             values[allowed] -= max(multipliers[client], 0.0)
-        return terms.evaluate(part, multipliers, node.get("rule_multipliers", {}), values)
+        return terms.serving(list(part.confined)).evaluate(part, multipliers, node.get("rule_multipliers", {}), values)
 
     def split_on_pair(part: Part, node: Entry) -> list[Part]:
         first, second = node["pair"]

@@ -91,22 +91,13 @@ class CoverBound:
             # A node starts at a set balance, so the scale takes over what the first LP learnt about it.
             start = replace(self.point, scale=self.point.scale * self.point.balance / NodeEffort.BALANCE)
             start = replace(start, balance=NodeEffort.BALANCE)
-            self.tree = Tree(
-                (PairSearch if self._has_twins() else CoreSearch)(
-                    self.core, self.rules, self.rules.states, start, self._found
-                ),
-                self.enough,
-            )
+            search = PairSearch if len(self.core.sites) > TWINS * self.core.n_clients else CoreSearch
+            self.tree = Tree(search(self.core, self.rules, self.rules.states, start, self._found), self.enough)
             if (part := self.tree.root.part) is not None:
                 # Where the count is the cost, a branch on it would only flatten the LP.
                 self.tree.root.part = replace(part, may_count=len(np.unique(self.rules.costs[self.reduction.free])) > 1)
         while self.tree is not None and not self.tree.finished and self.tree.work < work and not stop():
             self.tree.step()
-
-    def _has_twins(self) -> bool:
-        """Whether everyone must be covered, by sites so alike that a branch on one would change little."""
-        crowded = len(self.core.sites) > TWINS * self.core.n_clients
-        return crowded and self.reduction.problem.unserved_costs is None
 
     def certificate(self, bound: float, plain: Callable[[Floats, Floats], bool]) -> Certificate:
         """The evidence for `value`, stated as `bound`. `plain` says if multipliers and prices prove that alone."""

@@ -19,6 +19,10 @@ class Turns:
     FIRST_PER_PAIR, LEAST, LONGEST = 100, 100_000, 2e9
     # The tree's work for each unit of the search's: for a proof, while it closes in, and once it has stalled.
     PROVING, CLOSING, STALLED = 20.0, 5.0, 0.4
+    # The share for a stalled tree once the search has stalled too, where there is time to use up.
+    LAST_HOPE = 12.0
+    # The tree's most work between reports, which a time limit could cut off.
+    UNREPORTED = 4e9
     # It closes in while each doubling of its work leaves at most this part of what was to prove.
     PAYS = 0.8
     # Up to this much work it is not judged: a small problem is proved sooner than that.
@@ -57,18 +61,25 @@ def take_turns(
     stop: Callable[[], bool],
     report: Callable[[], object] = lambda: None,
 ) -> None:
-    """Search and branch in turn, until `stop` or the end of the patience. `report` follows each rise of the bound."""
+    """Search and branch in turn, until `stop` or the end of the patience. `report` follows each rise of the bound.
+
+    `search` returns True to say that it has long been without a gain.
+    """
     turn, searched, branched = first_turn(bound), 0.0, 0.0
     share, mark = Turns.PROVING if effort.exact else Turns.CLOSING, (0.0, math.inf)
     while not stop() and searched < effort.patience and effort.left > 0 and bound.shortfall:
-        search(turn)
+        stalled = search(turn) is True
         searched, before, effort.left = searched + turn, bound.value, effort.left - turn
         if not stop() and bound.tree is None:
             bound.relax(stop)
-        branched += share * turn * thread_count()
-        bound.branch(branched, stop)
-        if bound.value > before:
-            report()
+        hope = Turns.LAST_HOPE if stalled and effort.patience == math.inf else 0.0
+        work = max(share, hope) * turn * thread_count()
+        for _ in range(slices := math.ceil(work / Turns.UNREPORTED)):
+            branched += work / slices
+            bound.branch(branched, stop)
+            if bound.value > before:
+                before = bound.value
+                report()
         if not effort.exact and bound.tree is not None and bound.tree.work > max(2 * mark[0], Turns.TRIAL):
             share = Turns.CLOSING if bound.shortfall <= Turns.PAYS * mark[1] else Turns.STALLED
             mark = bound.tree.work, bound.shortfall

@@ -32,6 +32,8 @@ class Cooling:
     PARTS = 4
     # A founder of the population starts at this temperature, and a child between these. Each walks this far for a pair.
     FOUNDER, CHILD, WORK_PER_PAIR = (0.1, 0.1), (0.005, 0.05), 60
+    # The search has stalled once its work is this multiple of that at its last gain, and so many children more.
+    STALLED, FAIR_TRIAL = 1.3, 200
 
 
 def solve_mclp(run: Run) -> None:
@@ -91,14 +93,15 @@ class _Annealing:
         self.worth: Floats = run.problem.unserved_costs[reduction.clients]
         self._core, self.best = self.searcher.reach.core(self.worth), reduction.start_from(run.sites)
         self._cost, self._population = np.inf, Population(self.searcher.reach, self.worth)
+        self._work = self._last_gain = 0.0
 
-    def improve(self, work: float) -> None:
-        """Spend this much work on each thread."""
-        part = work / Cooling.PARTS
+    def improve(self, work: float) -> bool:
+        """Spend this much work on each thread. Returns whether the search has stalled."""
+        part, self._work = work / Cooling.PARTS, self._work + work
         if self._cost == np.inf:
             self.adopt(self.searcher.anneal(self.best, self.worth, np.zeros(1), part, self.run.rng))
         if self.searcher.rules.decided:
-            return
+            return True
         self._alone = self._covered_alone()
         # While turns are too short for a child, they all go to the incumbent.
         short = Cooling.WORK_PER_PAIR * max(len(self._core.sites), 1)
@@ -108,6 +111,7 @@ class _Annealing:
         for _ in range(children):
             for child in self._in_parallel(partial(self._child, short)):
                 self._population.admit(child)
+        return self._work >= Cooling.STALLED * self._last_gain + Cooling.FAIR_TRIAL * short
 
     def _in_parallel(self, trial: Callable[[np.random.Generator], Flags]) -> list[Flags]:
         outcomes = [] if self.run.over else parallel_map(trial, self.run.rng.spawn(thread_count()))
@@ -148,4 +152,5 @@ class _Annealing:
         if is_open is not None and (cost := self._cost_of(is_open)) <= self._cost:
             if cost < self._cost:
                 self.run.offer_sites(self.reduction.placement(is_open), source)
+                self._last_gain = self._work
             self.best, self._cost = is_open, cost

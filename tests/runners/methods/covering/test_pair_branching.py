@@ -31,12 +31,14 @@ def solved(problem, p, kind, radius):
         return pmedian.solve(problem, p, kind=kind, radius=radius, method="exact", threads=1)
 
 
-@settings(max_examples=45)
+@settings(max_examples=80)
 @given(seed=SEEDS)
 def test_trees_on_pairs_equal_enumeration(seed):
     problem, rng = tangled(seed)
-    kind, p, radius = ("lscp", None, 1) if seed % 3 else ("pcenter", 5, None)
-    if seed % 3 == 1:
+    kind, p, radius = [("pcenter", 5, None), ("lscp", None, 1), ("lscp", None, 1), ("mclp", 4, 1)][seed // 4 % 4]
+    if kind == "mclp":
+        problem = replace(problem, weights=rng.integers(1, 9, 45) * 1.0)
+    if seed // 4 % 4 == 1:
         problem = replace(
             problem, opening_costs=rng.integers(5, 9, 11) * (np.arange(11) >= len(problem.existing)) * 1.0
         )
