@@ -1,4 +1,6 @@
+import operator
 import os
+import threading
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,23 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def _locked(combine, lock):
+    def fetch_and_combine(counters, index, value):
+        with lock:
+            before, counters[index] = int(counters[index]), combine(counters[index], value)
+        return before
+
+    return fetch_and_combine
+
+
+# Coverage sees kernels only with the compiler off, and the atomic counters then have no code.
+if os.environ.get("NUMBA_DISABLE_JIT") == "1":
+    from pmedian.data.runtime import atomics
+
+    _lock = threading.Lock()
+    atomics.fetch_and_add, atomics.fetch_and_raise = _locked(operator.add, _lock), _locked(max, _lock)
 
 
 @pytest.fixture
