@@ -49,7 +49,7 @@ class Partition:
         gaps[outside] = ledger.client_gaps(outside, ledger.is_open)
         in_doubt = (np.abs(self._point.openness - ledger.is_open) > Shares.DOUBT) | (gaps[count:] > ignored / len(gaps))
         links = in_doubt[core.sites] & (core.costs < ledger.multipliers[owners])
-        spots = _linked(len(gaps), owners[links], count + core.sites[links])
+        spots = linked(len(gaps), owners[links], count + core.sites[links])
         self._gap, gaps = max(self._gap, gaps.sum()), np.bincount(spots, gaps)
         order, kept = np.argsort(gaps, kind="stable"), np.empty(len(gaps), np.bool_)
         kept[order] = np.cumsum(gaps[order]) > ignored
@@ -116,7 +116,7 @@ class Partition:
     def _join(self, first: Ints, second: Ints) -> None:
         """Put each of these pairs of clients in one region, and start those regions afresh."""
         labels, inside = self._labels, np.flatnonzero(self._labels != OUTSIDE)
-        joined = _linked(len(labels), np.concatenate([first, inside]), np.concatenate([second, labels[inside]]))
+        joined = linked(len(labels), np.concatenate([first, inside]), np.concatenate([second, labels[inside]]))
         members = np.flatnonzero(np.isin(joined, joined[first]))
         for key in np.unique(labels[members]).tolist():
             if key != OUTSIDE:
@@ -129,7 +129,7 @@ class Partition:
             self.regions[int(lease.clients[0])] = Region(lease, self._point, self.ledger.is_open, tolerance)
 
 
-def _linked(count: int, first: np.ndarray, second: np.ndarray) -> Ints:
+def linked(count: int, first: np.ndarray, second: np.ndarray) -> Ints:
     """A label for each of `count` things, equal where these pairs join them."""
     graph = scipy.sparse.coo_array((np.ones(len(first), np.bool_), (first, second)), (count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)

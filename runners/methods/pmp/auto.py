@@ -7,7 +7,7 @@ from ...engine.run import Run
 from .annealing import anneal_incumbent
 from .dual import raise_bound, start_working_set
 from .proof import Proof
-from .regional import RegionalProof
+from .regional import RegionalProof, largest_share
 from .search import Search, promising_sites
 
 
@@ -27,9 +27,9 @@ class Budgets:
     # One tree grows with the number of medians in doubt, so with more than these each region gets its own.
     # With fewer, the early tree gets this much work.
     FEW_MEDIANS, EARLY_TREE = 50, 6e8
-    # Regions are tried on a core of up to this many pairs, early for so much work, and kept while none of them holds
-    # more than this share of the clients.
-    REGIONAL_PROOF, EARLY_REGIONS, LARGEST_REGION = 3_000_000, 2e9, 0.7
+    # Regions are tried on a core of up to this many pairs, if none would hold more than this share of the clients: a
+    # larger one takes longer than the rest of the method. At first they get this much work.
+    REGIONAL_PROOF, LARGEST_REGION, EARLY_REGIONS = 1_500_000, 0.15, 2e9
     # The last tree's work doubles between these, while each doubling leaves at most this part of what was to prove.
     FIRST_TREE, LARGEST_TREE, TREE_PAYS = 2e9, 1.6e10, 0.65
 
@@ -72,7 +72,7 @@ def bound_and_search(run: Run) -> Stages | None:
     few = run.p <= Budgets.FEW_MEDIANS
     if not run.over and few and (proof := Proof(run, working)).entries() <= Budgets.SMALL_PROOF:
         proof.branch(Budgets.EARLY_TREE)
-    regions = None if run.over or few else try_regions(run, working, Budgets.REGIONAL_PROOF)
+    regions = None if run.over or few else try_regions(run, working, Budgets.REGIONAL_PROOF, Budgets.LARGEST_REGION)
     if run.over:
         return None
     sites = promising_sites(run, working, Budgets.WIDE_SITES * run.p + Budgets.WIDE_MORE)
@@ -81,12 +81,12 @@ def bound_and_search(run: Run) -> Stages | None:
     return None if run.over else Stages(working, wide, regions)
 
 
-def try_regions(run: Run, working: WorkingSet, most_entries: float) -> RegionalProof | None:
-    """A regional proof that has had its first turns, unless its core is too large or it falls into no parts."""
-    if (regions := RegionalProof(run, working)).entries() > most_entries:
+def try_regions(run: Run, working: WorkingSet, most_entries: float, most_share: float) -> RegionalProof | None:
+    """A regional proof that has had its first turns, unless its core or its largest region would be too large."""
+    if largest_share(run, working) > most_share or (regions := RegionalProof(run, working)).entries() > most_entries:
         return None
     regions.branch(Budgets.EARLY_REGIONS)
-    return regions if regions.largest_share <= Budgets.LARGEST_REGION else None
+    return regions
 
 
 def _branch_while_it_pays(proof: Proof | RegionalProof) -> None:

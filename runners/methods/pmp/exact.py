@@ -17,8 +17,8 @@ class Turns:
 
     # The search gets this share of the proof's work: a tree seldom finds a solution that needs changes in many places.
     SEARCH = 0.1
-    # Regions are tried on a core of up to this many pairs.
-    REGIONAL_PROOF = 15_000_000
+    # Regions are tried on a core of up to this many pairs, if none would hold more than this share of the clients.
+    REGIONAL_PROOF, LARGEST_REGION = 15_000_000, 0.7
 
 
 def solve_exact(run: Run) -> None:
@@ -27,7 +27,7 @@ def solve_exact(run: Run) -> None:
         return
     regions = stages.regions
     if regions is None and run.p > Budgets.FEW_MEDIANS:
-        regions = try_regions(run, stages.working, Turns.REGIONAL_PROOF)
+        regions = try_regions(run, stages.working, Turns.REGIONAL_PROOF, Turns.LARGEST_REGION)
     if regions is not None:
         _take_turns(stages, regions)
     if run.over:

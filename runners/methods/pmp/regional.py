@@ -24,7 +24,7 @@ from ....lagrange.bound import (
 from ....lagrange.lp.relaxation import Relaxation
 from ....lagrange.lp.working_set import Renewal, WorkingSet
 from ....lagrange.regions.ledger import Ledger
-from ....lagrange.regions.partition import Partition
+from ....lagrange.regions.partition import Partition, Shares, linked
 from ....lagrange.regions.region import Region
 from ....lagrange.tree.fixing import enough_to_prune
 from ...engine.run import Run
@@ -57,6 +57,17 @@ class Move(NamedTuple):
     sites: Ints
     more: int
     change: float
+
+
+def largest_share(run: Run, working: WorkingSet) -> float:
+    """About what share of all clients the largest region would hold. This is far cheaper than forming the regions."""
+    count, in_doubt = run.problem.n_clients, np.abs(working.openness - run.rules.flags(run.sites)) > Shares.DOUBT
+    if not in_doubt.any():
+        return 0.0
+    rows = run.problem.cost_rows(working.multipliers, np.flatnonzero(in_doubt))
+    return float(
+        np.bincount(linked(count + len(rows), rows.clients, count + rows.row_of_entries())[:count]).max() / count
+    )
 
 
 class RegionalProof:
@@ -94,12 +105,6 @@ class RegionalProof:
     def shortfall(self) -> float:
         """How far the bound is from closing the search."""
         return max(0.0, self._enough() - self._value)
-
-    @property
-    def largest_share(self) -> float:
-        """The share of all clients that the largest region holds."""
-        regions = self._partition.regions.values() if self._partition else ()
-        return max((len(region.lease.clients) for region in regions), default=0) / self.run.problem.n_clients
 
     def branch(self, budget: float) -> None:
         """Go on until the proof is complete, or the work reaches `budget`."""
