@@ -146,5 +146,5 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"scheduler= needs .*pmedian\[dask\]"):
+    with pytest.raises(InputError, match=r"scheduler= needs .*dask\[distributed\]"):
         run_campaign([Cell(solve_point, Problem.from_matrix([[1]]), {})], scheduler="")
